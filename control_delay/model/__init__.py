@@ -1,0 +1,1 @@
+"""The frozen realization, its algebra, and the types of uncertainty and results."""

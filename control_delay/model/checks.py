@@ -1,0 +1,193 @@
+"""Turn arguments as users bring them into clean arrays, or say what is wrong with them."""
+
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from .arrays import Array
+
+
+def as_array(
+    value: Any, name: str, *, allow_complex: bool = False, allow_inf: bool = False
+) -> Array:
+    """Return a new array of finite floats from a number, nested lists, or a dense or sparse array."""
+    if value is None:
+        raise TypeError(f"{name} is None; give a number or an array")
+    if scipy.sparse.issparse(value):
+        value = value.toarray()
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries; fill them with numbers")
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise ValueError(f"{name} is ragged; give rows of equal length") from None
+    if array.dtype == object and all(isinstance(x, numbers.Number) for x in array.flat):
+        array = array.astype(complex)
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must hold numbers, not {type(value).__name__} ({array.dtype})")
+    if np.isnan(array).any() or (not allow_inf and np.isinf(array).any()):
+        raise ValueError(f"{name} contains NaN or infinity; every entry must be finite")
+    if array.dtype.kind == "c" and array.imag.any():
+        if not allow_complex:
+            raise ValueError(f"{name} has complex entries; give real numbers")
+        return np.array(array, dtype=complex)
+    return np.array(array.real, dtype=float)
+
+
+def as_number(value: Any, name: str, *, allow_inf: bool = False) -> float:
+    """Return one real number, also from a 1x1 array."""
+    array = as_array(value, name, allow_inf=allow_inf)
+    if array.size != 1:
+        raise ValueError(f"{name} must be one number, not an array of shape {array.shape}")
+    return float(array.item())
+
+
+def as_positive(value: Any, name: str) -> float:
+    """Return one finite number above zero."""
+    number = as_number(value, name)
+    if number <= 0:
+        raise ValueError(f"{name} must be positive, not {number:g}")
+    return number
+
+
+def as_integer(value: Any, name: str, minimum: int | None = 0) -> int:
+    """Return one whole number, not below `minimum`."""
+    number = as_number(value, name)
+    if number != int(number) or (minimum is not None and number < minimum):
+        limit = "" if minimum is None else f" of at least {minimum}"
+        raise ValueError(f"{name} must be a whole number{limit}, not {number:g}")
+    return int(number)
+
+
+def as_choice(value: Any, name: str, choices: Sequence[str]) -> str:
+    """Return one of the allowed strings."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+    return value
+
+
+def as_delays(value: Any, name: str, count: int | None = None, *, broadcast: bool = False) -> Array:
+    """Return a vector of non-negative numbers; with `broadcast`, one number serves `count` times."""
+    array = as_array(value, name)
+    if sum(size > 1 for size in array.shape) > 1:
+        raise ValueError(f"{name} must be a number or a vector, not of shape {array.shape}")
+    array = array.ravel() + 0.0
+    if (array < 0).any():
+        raise ValueError(f"{name} must not be negative, but holds {array.min():g}")
+    if count is not None and len(array) != count:
+        if not (broadcast and len(array) == 1):
+            raise ValueError(f"{name} has {len(array)} values; give {count}")
+        array = np.repeat(array, count)
+    return array
+
+
+def as_matrix(value: Any, name: str, rows: int | None = None, columns: int | None = None) -> Array:
+    """Return a real matrix. A vector is laid out to fit, and the number 0 fills a known shape."""
+    array = as_array(value, name)
+    given = array.shape
+    if rows is not None and columns is not None and array.size == 1 and not array.any():
+        return np.zeros((rows, columns))
+    if array.ndim < 2:
+        is_column = (columns == 1 and rows != 1) or (rows not in (None, 1) and columns is None)
+        array = array.reshape((-1, 1) if is_column else (1, -1))
+    if (
+        array.ndim > 2
+        or rows not in (None, array.shape[0])
+        or columns not in (None, array.shape[1])
+    ):
+        wanted = ", ".join("any" if size is None else str(size) for size in (rows, columns))
+        raise ValueError(f"{name} has shape {given}; give a matrix of shape ({wanted})")
+    return array
+
+
+def as_square(value: Any, name: str) -> Array:
+    """Return a real square matrix."""
+    matrix = as_matrix(value, name)
+    if not matrix.size:
+        return np.zeros((0, 0))
+    if matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"{name} has shape {matrix.shape}; give a square matrix")
+    return matrix
+
+
+def as_matrices(
+    value: Any, name: str, count: int, rows: int | None, columns: int | None
+) -> list[Array | None]:
+    """Return one matrix, or None for zero, for each of `count` delays.
+
+    Accepts a sequence, a MATLAB cell array, a 3-D stack, and a bare matrix for a single delay.
+    """
+    if value is None:
+        return [None] * count
+    entries = _entries(value, name, count, rows, columns)
+    if len(entries) != count:
+        raise ValueError(
+            f"{name} gives {len(entries)} matrices for {count} delays; give one per entry of tau "
+            "(None for a zero matrix)"
+        )
+    return [
+        None if M is None else as_matrix(M, name if count == 1 else f"{name}[{k}]", rows, columns)
+        for k, M in enumerate(entries)
+    ]
+
+
+def _entries(value: Any, name: str, count: int, rows: int | None, columns: int | None) -> list[Any]:
+    if isinstance(value, np.ndarray) and value.dtype == object and value.size == count:
+        return list(value.flat)
+    if isinstance(value, list | tuple) and value:
+        if any(M is None or scipy.sparse.issparse(M) for M in value):
+            return list(value)
+        # The rows of one bare square matrix must not pass for a matrix each.
+        is_bare = rows == columns != 1 and all(np.ndim(M) == 1 for M in value)
+        if count != 1 and len(value) == count and not is_bare:
+            return list(value)
+    array = as_array(value, name)
+    if array.ndim == 3:
+        fits = rows in (None, array.shape[1]) and columns in (None, array.shape[2])
+        stacked_last = array.shape[2] == count and not (fits and len(array) == count)
+        return list(np.moveaxis(array, 2, 0) if stacked_last else array)
+    if count != 1 and array.size == count and rows in (None, 1) and columns in (None, 1):
+        return list(array.flat)
+    return [array] if array.size or count else []
+
+
+def as_delay_indices(vary: Any, names: Sequence[str | None], name: str = "vary") -> Array:
+    """Return the positions of delays given by index or name, in the order given; None is all."""
+    if vary is None:
+        return np.arange(len(names))
+    indices = []
+    for key in np.ravel(np.array(vary, dtype=object)):
+        if isinstance(key, str):
+            if key not in names:
+                known = [known for known in names if known is not None]
+                raise ValueError(f"{name} names the unknown delay {key!r}; the names are {known}")
+            indices.append(names.index(key))
+        elif isinstance(key, numbers.Integral) and not isinstance(key, bool):
+            if not -len(names) <= int(key) < len(names):
+                raise ValueError(f"{name} has index {key}, but there are {len(names)} delays")
+            indices.append(int(key) % len(names))
+        else:
+            raise TypeError(f"{name} must hold indices or names of delays, not {key!r}")
+    if len(set(indices)) != len(indices) or not indices:
+        raise ValueError(f"{name} must pick at least one delay, and each only once")
+    return np.array(indices)
+
+
+def as_weights(
+    value: Any, name: str, vary: Any, names: Sequence[str | None]
+) -> tuple[Array, Array]:
+    """Return a mask of the delays that `vary` picks, and a weight for every delay.
+
+    `value` has one non-negative number per picked delay, or one for all (default 1). The weights of
+    the other delays are zero.
+    """
+    picked = as_delay_indices(vary, names)
+    moving, weights = np.zeros(len(names), dtype=bool), np.zeros(len(names))
+    moving[picked] = True
+    weights[picked] = as_delays(1.0 if value is None else value, name, len(picked), broadcast=True)
+    if len(picked) and not weights.any():
+        raise ValueError(f"{name} is all zero; at least one delay must move")
+    return moving, weights

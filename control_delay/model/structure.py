@@ -1,0 +1,213 @@
+"""What the pattern and the scale of a realization reveal: loops, dead ends, good coordinates."""
+
+from dataclasses import replace
+from fractions import Fraction
+from math import lcm
+
+import numpy as np
+import scipy.linalg
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from .arrays import Array, is_singular, rank_factors
+from .realization import Realization
+
+# Values typed as 0.1 and 0.3 miss their ratio by a few roundings; a wider miss is meant.
+RATIO_TOLERANCE = 1e-13
+
+# A change of basis costs rounding and exact zeros, so it must shrink the matrices this much.
+WORTHWHILE_SHRINKING = 8.0
+
+
+def cycles(matrix: Array) -> list[Array]:
+    """Return the index sets of the irreducible diagonal blocks of a square matrix."""
+    links = matrix != 0
+    if (links | np.eye(len(links), dtype=bool)).all():
+        return [np.arange(len(links))] if len(links) else []
+    count, labels = connected_components(csr_array(links), connection="strong")
+    return [np.flatnonzero(labels == label) for label in range(count)]
+
+
+def reachable(links: Array, start: Array) -> Array:
+    """Mark the nodes reached from those marked in `start`; ``links[i, j]`` leads from j to i."""
+    reached = start.copy()
+    while (fresh := links[:, reached].any(axis=1) & ~reached).any():
+        reached |= fresh
+    return reached
+
+
+def split_loops(model: Realization) -> tuple[list[Array], list[Realization]]:
+    """Factor the characteristic function along the feedback loops.
+
+    Returns the state matrices of the parts without a delay, and the parts with one, as models
+    without inputs and outputs that keep the full list of delays. Delays outside every loop vanish.
+    """
+    n, matrix = model.order, model.loop_matrix
+    rational, loops = [], []
+    for nodes in cycles(matrix):
+        block, channels = matrix[np.ix_(nodes, nodes)], nodes[nodes >= n] - n
+        if not channels.size:
+            rational.append(block)
+        elif block.any():
+            order, owner = len(nodes) - len(channels), model.owner[channels]
+            loops.append(Realization.from_matrix(block, order, model.tau, owner, model.names))
+    return rational, loops
+
+
+def neutral_channels(model: Realization) -> list[Array]:
+    """Return the groups of channels that form a loop without a state in it."""
+    if not model.Dzw.any():
+        return []
+    return [group for group in cycles(model.Dzw) if model.Dzw[np.ix_(group, group)].any()]
+
+
+def is_neutral(model: Realization) -> bool:
+    """Tell whether some loop passes through delays and no state."""
+    return bool(neutral_channels(model))
+
+
+def has_root_at_zero(model: Realization) -> bool:
+    """Tell whether ``s = 0`` is a root up to rounding; the delays have no say in that."""
+    identity = np.diag(np.arange(model.order + model.nchannels) >= model.order)
+    return is_singular(identity - model.loop_matrix, identity + np.abs(model.loop_matrix))
+
+
+def connected_part(model: Realization) -> Realization:
+    """Drop the states and channels that lie on no path from an input to an output."""
+    links = model.loop_matrix != 0
+    driven = reachable(links, np.abs(np.vstack([model.B, model.Dzu])).sum(axis=1) > 0)
+    seen = reachable(links.T, np.abs(np.hstack([model.C, model.Dyw])).sum(axis=0) > 0)
+    keep = driven & seen
+    return model.select(states=keep[: model.order], channels=keep[model.order :])
+
+
+def merge_equal_delays(model: Realization) -> Realization:
+    """Wire up zero delays and make one delay of each value, for work at fixed delays."""
+    model = model.without_zero_delays()
+    values = np.unique(model.channel_tau)
+    if np.array_equal(values, model.tau):
+        return model
+    return model.regroup(np.searchsorted(values, model.tau), values)
+
+
+def compress_channels(model: Realization) -> Realization:
+    """Give each delay only as many channels as its rows, and its columns, have rank."""
+    for _ in range(2):
+        stack, n = model.stack, model.order
+        r, c = n + model.noutputs, n + model.ninputs
+        rows = stack[:, r:].swapaxes(0, 1).reshape(model.nchannels, stack[:, 0].size)
+        mixes, kept = [np.zeros((0, 0))], [rows[:0]]
+        for k in range(len(model.tau)):
+            block = rows[model.owner == k]
+            mix, independent = rank_factors(block)
+            reduces = len(independent) < len(block)
+            mixes.append(mix if reduces else np.eye(len(block)))
+            kept.append(independent if reduces else block)
+        owner = np.repeat(np.arange(len(model.tau)), [len(block) for block in kept[1:]])
+        lower = np.vstack(kept).reshape(len(owner), len(stack), stack.shape[2]).swapaxes(0, 1)
+        stack = np.concatenate([stack[:, :r], lower], axis=1)
+        mixed = stack[:, :, c:] @ scipy.linalg.block_diag(*mixes)
+        stack = np.concatenate([stack[:, :, :c], mixed], axis=2)
+        model = Realization.from_matrix(stack, n, model.tau, owner, model.names).transposed()
+    return model
+
+
+def common_base(values: Array, largest_multiple: int) -> tuple[float, Array] | None:
+    """Write non-negative values as ``base * multiples`` with coprime integers, or return None."""
+    top = float(np.max(values, initial=0.0))
+    if top == 0:
+        return 1.0, np.zeros(len(values), dtype=int)
+    ratios = [Fraction(value / top).limit_denominator(largest_multiple) for value in values]
+    steps = lcm(*(ratio.denominator for ratio in ratios))
+    if steps > largest_multiple:
+        return None
+    multiples = np.array([int(ratio * steps) for ratio in ratios])
+    if (np.abs(multiples * (top / steps) - values) > RATIO_TOLERANCE * values).any():
+        return None
+    return top / steps, multiples
+
+
+def as_one_delay(model: Realization, multiples: Array) -> Realization:
+    """Make delay `k` a chain of ``multiples[k]`` copies of a new last delay, of value zero.
+
+    Delays with multiple zero stay as they are.
+    """
+    n, q = model.order, model.nchannels
+    r, c = n + model.noutputs, n + model.ninputs
+    lengths = np.maximum(multiples[model.owner], 1)
+    total, last = int(lengths.sum()), np.cumsum(lengths) - 1
+    matrix = np.zeros((r + total, c + total))
+    matrix[r:, c:] = np.eye(total, k=-1)
+    rows, columns = np.r_[:r, r + last - lengths + 1], np.r_[:c, c + last]
+    matrix[rows[r : r + q]] = 0.0
+    matrix[np.ix_(rows, columns)] = model.matrix
+    owner = np.repeat(np.where(multiples[model.owner] > 0, len(model.tau), model.owner), lengths)
+    return Realization.from_matrix(matrix, n, np.r_[model.tau, 0.0], owner)
+
+
+def balanced(model: Realization) -> Realization:
+    """Scale states and channels by powers of two to even out the matrices, without rounding."""
+    n = model.order
+    if not model.matrix.size:
+        return model
+    # Inputs and outputs act as one more node, which anchors parts that lie in no loop.
+    size = np.pad(np.abs(model.loop_matrix), (0, 1))
+    size[:-1, -1] = np.abs(np.vstack([model.B, model.Dzu])).sum(axis=1)
+    size[-1, :-1] = np.abs(np.hstack([model.C, model.Dyw])).sum(axis=0)
+    # State rows are rates and channel rows are pure numbers: compare them in one unit.
+    size[:n] /= 2.0 ** np.round(np.log2(typical_rate(model)))
+    np.fill_diagonal(size, 0.0)
+    scale = scipy.linalg.lapack.dgebal(size, scale=1, permute=0)[3]
+    x, w = scale[:n] / scale[-1], scale[n:-1] / scale[-1]
+    rows, columns = np.r_[x, np.ones(model.noutputs), w], np.r_[x, np.ones(model.ninputs), w]
+    matrix, Fn = model.matrix * columns / rows[:, None], model.Fn * x / w[:, None]
+    return Realization.from_matrix(matrix, n, model.tau, model.owner, model.names, Fn)
+
+
+def typical_rate(model: Realization) -> float:
+    """Estimate the fastest rate of the loops, whatever the units of states and channels."""
+    through = np.abs(model.F)
+    for _ in range(min(model.nchannels, 4) if model.Dzw.any() else 0):
+        through = np.abs(model.F) + np.abs(model.Dzw) @ through
+    size = np.abs(model.A) + np.abs(model.H) @ through
+    vector, growth = np.ones(model.order), []
+    for _ in range(12):
+        vector = size @ vector
+        if not vector.any():
+            longest = model.tau.max(initial=0.0)
+            return 1.0 / longest if longest > 0 else 1.0
+        growth.append(vector.max())
+        vector /= growth[-1]
+    return float(np.exp(np.mean(np.log(growth[6:]))))
+
+
+def conditioned(model: Realization) -> Realization:
+    """Balance, and undo a skewed basis of states and channels if that shrinks the matrices."""
+    model = balanced(model)
+    if model.order < 2:
+        return model
+    # Any generic mixture has Schur vectors that line up with the skew; balancing then removes it.
+    mixture = model.A + (model.H * np.cos(1.0 + model.owner)) @ model.F
+    size = np.linalg.norm(mixture)
+    if size < WORTHWHILE_SHRINKING * np.sqrt(abs(np.sum(mixture * mixture.T))):
+        return model
+    Q = scipy.linalg.schur(mixture)[1]
+    turned = balanced(_in_basis(model, Q, np.eye(model.nchannels)))
+    blocks = [np.linalg.qr(turned.F[turned.owner == k])[0] for k in np.unique(turned.owner)]
+    if blocks and all(len(block) == block.shape[1] for block in blocks):
+        turned = balanced(_in_basis(turned, np.eye(model.order), scipy.linalg.block_diag(*blocks)))
+    shrinks = WORTHWHILE_SHRINKING * _loop_size(turned) < _loop_size(model)
+    return turned if shrinks else model
+
+
+def _loop_size(model: Realization) -> float:
+    return float(np.linalg.norm(np.abs(model.A) + np.abs(model.H) @ np.abs(model.F)))
+
+
+def _in_basis(model: Realization, Q: Array, Z: Array) -> Realization:
+    """Change to the orthogonal bases `Q` of the states and `Z` of the channels."""
+    rows = scipy.linalg.block_diag(Q, np.eye(model.noutputs), Z)
+    columns = scipy.linalg.block_diag(Q, np.eye(model.ninputs), Z)
+    matrix = rows.T @ model.matrix @ columns
+    turned = Realization.from_matrix(matrix, model.order, model.tau, model.owner, model.names)
+    return replace(turned, Fn=Z.T @ model.Fn @ Q)
