@@ -1,0 +1,1 @@
+"""Delay margins, stability windows and comparison systems."""

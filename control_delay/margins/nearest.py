@@ -1,0 +1,184 @@
+"""The nearest delays that put a root on the axis, from a stable nominal point.
+
+The delay margin is this distance from zero, and the static stability radius the same from the
+system's own delays. Distance is the largest ``|tau_k - nominal_k| / weight_k``.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.realization import Realization
+from ..model.results import Witness
+from ..model.structure import split_loops
+from ..numerics.box import Assessment, frequency_cells, minimize
+from ..numerics.cells import Cells
+from ..numerics.frequency import batch_size
+from ..numerics.loop import Loop
+from ..spectrum.crossings import phase_crossings
+from ..spectrum.outer import root_free_height
+from ..spectrum.torus import NEWTON_STARTS, cell_budget, project, search_phases
+
+DEFAULT_RTOL = 1e-4
+DEFAULT_BUDGET = 400_000
+
+# Where a root reaches the axis only in the limit of infinite delay, the search cannot end by itself.
+# It gives up at frequencies this many times below the slowest mode.
+FAR = 1e5
+
+
+@dataclass(frozen=True)
+class Distance:
+    """A bracket on the distance: stable below `lower`, a root on the axis at `witness`."""
+
+    lower: float
+    upper: float
+    witness: Witness | None = None
+
+
+def nearest_crossing(
+    model: Realization,
+    weights: Array,
+    *,
+    rtol: float = DEFAULT_RTOL,
+    budget: int | None = None,
+    progress: bool = False,
+) -> Distance:
+    """Bracket the distance from ``model.tau`` to instability, for a system that is stable there.
+
+    Delays of weight zero are fixed, and none goes below zero. Each loop is searched by itself: to
+    rounding if one of its delays moves, else to `rtol` within `budget` cells.
+    """
+    fixed_at_zero = (weights == 0) & (model.tau == 0)
+    best = Distance(np.inf, np.inf)
+    for loop in split_loops(model.without_delays(fixed_at_zero))[1]:
+        moving = np.flatnonzero((weights > 0) & (loop.channels > 0))
+        if len(moving) == 1:
+            found = _along_one_delay(loop, moving[0], weights[moving[0]], best.upper)
+        elif len(moving):
+            found = _BoxSearch(loop, moving, weights[moving], progress).run(
+                best.upper, rtol, budget
+            )
+        else:
+            continue
+        nearer = found if found.upper < best.upper else best
+        best = Distance(min(best.lower, found.lower), nearer.upper, nearer.witness)
+    return best
+
+
+def nearest_delays(omega: Array, phases: Array, nominal: Array) -> Array:
+    """Return the non-negative delays nearest to `nominal` that have the given phases."""
+    turns = np.maximum(np.round((omega * nominal - phases) / (2 * np.pi)), 0)
+    return (phases + 2 * np.pi * turns) / omega
+
+
+def _along_one_delay(model: Realization, delay: int, weight: float, cap: float) -> Distance:
+    nominal, loop = model.tau[delay], Loop(model)
+    height = root_free_height(loop)
+    best, lower = Distance(np.inf, np.inf), np.inf
+    for crossing in phase_crossings(loop, delay, height, nominal + cap * weight, nominal == 0):
+        tau = model.tau.copy()
+        tau[delay] = nearest_delays(np.array(crossing.omega), np.array(crossing.angle), nominal)
+        distance, doubt = abs(tau[delay] - nominal) / weight, crossing.error * tau[delay] / weight
+        lower = min(lower, max(distance - doubt, 0.0))
+        if distance + doubt < best.upper:
+            best = Distance(lower, distance + doubt, Witness(tau, crossing.omega))
+    return Distance(lower, best.upper, best.witness)
+
+
+class _BoxSearch:
+    """A rough search over phases, which also settles an infinite distance, then one over delays."""
+
+    def __init__(self, model: Realization, moving: Array, weights: Array, progress: bool) -> None:
+        self.loop, self.moving, self.weights = Loop(model), moving, weights
+        self.nominal, self.mix = model.tau[moving], np.eye(len(model.tau))[moving]
+        self.height, self.progress = root_free_height(self.loop), progress
+
+    def run(self, cap: float, rtol: float, budget: int | None) -> Distance:
+        budget = cell_budget(self.loop, DEFAULT_BUDGET) if budget is None else budget
+        rates = np.abs(np.linalg.eigvals(self.loop.model.without_delays().A))
+        slowest = rates[rates > 0].min(initial=self.loop.slow_rate)
+
+        rough = search_phases(
+            self.loop,
+            self.moving,
+            self.height,
+            self._phase_cost,
+            rtol=1.0,
+            budget=budget,
+            enough=cap,
+            lowest=slowest / FAR,
+            progress=self.progress,
+        )
+        if rough.point is None:
+            return Distance(max(rough.lower, 0.0), np.inf)
+        omega, phases = rough.point[:1], rough.point[1:]
+        self.rtol, self.seed = (
+            rtol,
+            np.r_[omega, nearest_delays(omega, phases, self.nominal) - self.nominal],
+        )
+        low, high = frequency_cells(
+            min(1 / (rough.upper * self.weights.max()), self.height, slowest) / 4, self.height
+        )
+        with np.errstate(divide="ignore"):
+            reach = np.minimum(rough.upper * self.weights, 2 * np.pi / low)
+        fine = minimize(
+            self._assess,
+            np.c_[low, -np.minimum(reach, self.nominal)],
+            np.c_[high, reach],
+            rtol=0.9 * rtol,
+            budget=max(budget - rough.cells, 1),
+            batch=batch_size(self.loop.entries * (1 + len(self.moving))),
+            progress=self.progress,
+        )
+        point = self.seed if fine.point is None else fine.point
+        witness = Witness(np.maximum(self.loop.model.tau + point[1:] @ self.mix, 0.0), point[0])
+        return Distance(max(fine.lower, rough.lower, 0.0), fine.upper * (1 + 1e-10), witness)
+
+    def _phase_cost(self, low: Array, high: Array) -> Array:
+        """Bound the distance from below on boxes of ``(omega, phases)``."""
+        turns = np.maximum(np.floor((high[:, :1] * self.nominal - low[:, 1:]) / (2 * np.pi)), 0)
+        gaps = []
+        for full in (2 * np.pi * turns, 2 * np.pi * (turns + 1)):
+            shortest, longest = (low[:, 1:] + full) / high[:, :1], (high[:, 1:] + full) / low[:, :1]
+            gaps.append(np.fmax(np.fmax(shortest - self.nominal, self.nominal - longest), 0.0))
+        return (np.minimum(*gaps) / self.weights).max(axis=1)
+
+    def _cells(self, low: Array, high: Array) -> Cells:
+        return Cells.over_delays(low, high, self.loop.model.tau, self.mix)
+
+    def _distance(self, points: Array) -> Array:
+        return (np.abs(points[..., 1:]) / self.weights).max(axis=-1)
+
+    def _assess(self, low: Array, high: Array, best: float) -> Assessment:
+        """Exclude roots from the part of each cell that is nearer than the best root so far."""
+        target = float(self._distance(self.seed)) * (1 - 0.85 * self.rtol)
+        edge = np.r_[np.inf, target * self.weights]
+        a, b = np.clip(low, -edge, edge), np.clip(high, -edge, edge)
+        bounds = self._distance(np.clip(0.0, low, high))
+        live, weights = np.flatnonzero(bounds < target), np.ones_like(low)
+        free, weights[live] = self.loop.exclude_roots(self._cells(a[live], b[live]))
+        bounds[live[free]] = target
+        if (left := live[~free]).size:
+            # Cells that stay furthest from being cleared are the likeliest to hold a nearer root.
+            starts = left[np.argsort(bounds[left])[:: max(1, len(left) // NEWTON_STARTS)]]
+            self._improve(a[starts], b[starts], edge)
+        return Assessment(bounds, weights, float(self._distance(self.seed)), self.seed)
+
+    def _improve(self, low: Array, high: Array, edge: Array) -> None:
+        """Look for a nearer root from each cell, sliding the faces of the box that it touches."""
+        points = np.where(high >= edge, high, np.where(low <= -edge, low, (low + high) / 2))
+        sliding = np.abs(points) >= edge
+        sliding[~sliding.any(axis=1), 1:] = True
+        directions = np.zeros((len(points), 2, points.shape[1]))
+        longest = np.abs(self.loop.model.tau + points[:, 1:] @ self.mix).max(axis=1)
+        directions[:, 0, 0] = points[:, 0] / (1 + points[:, 0] * longest)
+        directions[:, 1] = (
+            points
+            * sliding
+            / (1 + points[:, :1] * np.abs(points[:, 1:]).max(axis=1, keepdims=True))
+        )
+        roots = project(self.loop, self._cells, points, directions)
+        roots = np.vstack([self.seed, roots[(roots[:, 1:] >= -self.nominal).all(axis=1)]])
+        self.seed = roots[np.argmin(self._distance(roots))]

@@ -1,0 +1,131 @@
+"""The crossings of the axis along a ray of delays ``tau + h ratio``."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from ..model.arrays import Array
+from ..model.errors import LimitError, UndecidedError
+from ..model.realization import Realization
+from ..model.structure import as_one_delay, common_base
+from ..numerics.box import frequency_cells, subdivide
+from ..numerics.cells import Cells
+from ..numerics.frequency import batch_size
+from ..numerics.loop import Loop
+from ..spectrum.crossings import SWEEP_BUDGET, phase_crossings
+from ..spectrum.outer import root_free_height
+from ..spectrum.torus import project
+
+MAX_CROSSINGS = 100_000
+
+# Commensurate delays are unrolled into one while that adds at most this many channels.
+MAX_ADDED_CHANNELS = 24
+
+# A crossing this close to a whole turn is at zero delay.
+WHOLE_TURN = 1e-10
+
+# Cells of frequency and delay are bisected to this relative size before Newton takes over.
+SMALL_CELL = 1e-6
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """A pair of roots on the imaginary axis.
+
+    Attributes
+    ----------
+    delay : float
+        The position `h` on the ray.
+    omega : float
+        The frequency of the roots.
+    direction : int
+        +1 if the pair moves right as the delay grows, -1 if it moves left, 0 if it only touches the
+        axis. Repeated roots count as often as they are repeated.
+    """
+
+    delay: float
+    omega: float
+    direction: int
+
+
+def ray_crossings(model: Realization, ratio: Array, end: float) -> list[Crossing]:
+    """Return the crossings of a loop for ``0 <= h <= end``; the moving delays start at zero."""
+    ratio = np.where(model.channels > 0, ratio, 0.0)
+    if not ratio.any():
+        return []
+    loop = Loop(model)
+    height = root_free_height(loop)
+    found = common_base(ratio, MAX_ADDED_CHANNELS + 1)
+    if found is None or np.maximum(found[1] - 1, 0) @ model.channels > MAX_ADDED_CHANNELS:
+        return _search_plane(loop, ratio, end, height)
+    base, multiples = found
+    phases = phase_crossings(Loop(as_one_delay(model, multiples)), len(ratio), height, end * base)
+    if (total := sum(phase.omega for phase in phases) * end * base / (2 * np.pi)) > MAX_CROSSINGS:
+        raise LimitError(
+            f"max_delay spans about {total:.3g} crossings, and the limit is {MAX_CROSSINGS}; "
+            "lower it, or use delay_margin() for the first one"
+        )
+    crossings = []
+    for phase in phases:
+        first = 0.0 if abs(np.exp(1j * phase.angle) - 1) < WHOLE_TURN else phase.angle
+        angles = np.arange(first, phase.omega * end * base + 2 * np.pi, 2 * np.pi)
+        delays = angles / (phase.omega * base)
+        crossings += [
+            Crossing(float(h), phase.omega, phase.direction) for h in delays[delays <= end]
+        ]
+    return crossings
+
+
+def _search_plane(loop: Loop, ratio: Array, end: float, height: float) -> list[Crossing]:
+    """Isolate the crossings in the plane of frequency and `h`, for delays without a small base."""
+    left = [np.zeros((0, 2))]
+
+    def cells_of(low: Array, high: Array) -> Cells:
+        return Cells.over_delays(low, high, loop.model.tau, ratio[None])
+
+    def units(points: Array) -> Array:
+        """The changes of frequency and `h` that turn a phase by about a radian."""
+        omega, longest = points[:, 0], (loop.model.tau + points[:, 1:] * ratio).max(axis=1)
+        return np.c_[omega / (1 + omega * longest), 1 / (omega * ratio.max())]
+
+    def examine(low: Array, high: Array) -> Array:
+        free, weights = loop.exclude_roots(cells_of(low, high))
+        large = high - low > SMALL_CELL * units((low + high) / 2)
+        left.append(((low + high) / 2)[~free & ~large.any(axis=1)])
+        return (weights + 1e-30) * large * ~free[:, None]
+
+    low, high = frequency_cells(min(loop.slow_rate, height, 1 / (end * ratio.max())) / 4, height)
+    low, high = np.c_[low, 0 * low], np.c_[high, 0 * high + end]
+    subdivide(examine, low, high, budget=5 * SWEEP_BUDGET, batch=batch_size(2 * loop.entries))
+    points = np.vstack(left)
+    if len(points) > MAX_CROSSINGS // 10:
+        raise LimitError("max_delay spans too many crossings of incommensurate delays; lower it")
+    near = np.ones((len(points),) * 2, dtype=bool)
+    for side in range(2):
+        near &= (
+            np.abs(points[:, side, None] - points[:, side])
+            < 3 * SMALL_CELL * units(points)[:, side]
+        )
+    count, labels = connected_components(near)
+    crossings = []
+    with np.errstate(all="ignore"):
+        for label in range(count):
+            center = points[labels == label].mean(axis=0, keepdims=True)
+            root = project(loop, cells_of, center, np.diag(units(center)[0])[None])
+            if not len(root) or (np.abs(root - center) > 1e3 * SMALL_CELL * units(center)).any():
+                raise UndecidedError(f"a root grazes the axis near h = {center[0, 1]:.6g}")
+            if root[0, 1] <= end:
+                crossings.append(_directed(loop, ratio, root[0], units(root)[0]))
+    return crossings
+
+
+def _directed(loop: Loop, ratio: Array, root: Array, units: Array) -> Crossing:
+    """Read the direction off the winding of the determinant around the crossing."""
+    circle = np.exp(2j * np.pi * np.arange(64) / 64)
+    points = root + SMALL_CELL * units * np.c_[circle.real, circle.imag]
+    cells = Cells.over_delays(points, points, loop.model.tau, ratio[None])
+    signs = np.linalg.slogdet(loop.variation(cells)[0].center)[0]
+    winding = round(np.angle(np.roll(signs, -1) / signs).sum() / (2 * np.pi))
+    delay = 0.0 if root[1] < WHOLE_TURN * units[1] else float(root[1])
+    return Crossing(delay, float(root[0]), winding)

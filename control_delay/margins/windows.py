@@ -1,0 +1,121 @@
+"""The intervals of stability along a ray of delays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.errors import LimitError, UndecidedError
+from ..model.realization import Realization
+from ..model.results import format_down, format_up
+from ..model.structure import has_root_at_zero, split_loops
+from ..plotting.windows import plot_windows
+from ..spectrum.neutral import is_strongly_stable
+from ..spectrum.roots import count_unstable, is_hurwitz, is_stable, poles
+from .ray import Crossing, ray_crossings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Crossings this close, relatively, happen at one delay.
+SAME_DELAY = 1e-11
+
+# Each window is proved by a count of its own.
+MAX_WINDOWS = 2_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StabilityWindows(Sequence[tuple[float, float]]):
+    """The stable intervals ``(low, high)`` of `h`, as a sequence.
+
+    An end is excluded where a root is on the axis. The last interval is cut at `max_delay`.
+
+    Attributes
+    ----------
+    crossings : tuple of Crossing
+        Every `h` at which a root is on the axis, in rising order.
+    unstable_roots : tuple of int
+        The number of roots right of the axis before, between and after the crossings. It and
+        `crossings` are empty if a root that no delay moves rules out stability.
+    max_delay : float
+        The end of the range searched.
+    """
+
+    windows: tuple[tuple[float, float], ...]
+    crossings: tuple[Crossing, ...]
+    unstable_roots: tuple[int, ...]
+    max_delay: float
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.windows[index]
+
+    def __len__(self) -> int:
+        return len(self.windows)
+
+    def __repr__(self) -> str:
+        return f"StabilityWindows({list(self.windows)})"
+
+    def __str__(self) -> str:
+        if not self.windows:
+            return f"stable for no delay up to {self.max_delay:g}"
+        ends = {crossing.delay for crossing in self.crossings}
+        parts = [
+            f"{'(' if low in ends else '['}{format_up(low)}, "
+            f"{format_down(high)}{')' if high in ends else ']'}"
+            for low, high in self.windows
+        ]
+        return f"stable for delays in {' and '.join(parts)}; searched up to {self.max_delay:g}"
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the number of unstable roots against the delay, with the windows shaded."""
+        delays = np.array([crossing.delay for crossing in self.crossings])
+        directions = np.array([crossing.direction for crossing in self.crossings])
+        return plot_windows(
+            self.windows, delays, directions, self.unstable_roots, self.max_delay, ax
+        )
+
+
+def stability_windows(
+    model: Realization, moving: Array, ratio: Array, max_delay: float
+) -> StabilityWindows:
+    """Find where the system is stable for ``tau = h ratio``, ``0 <= h <= max_delay``."""
+    start = model.with_tau(np.where(moving, 0.0, model.tau))
+    start = start.without_delays((ratio == 0) & (start.tau == 0))
+    never = StabilityWindows((), (), (), max_delay)
+    rational, loops = split_loops(start)
+    if not (is_strongly_stable(start) and all(map(is_hurwitz, rational))):
+        return never
+    if any(map(has_root_at_zero, loops)):
+        return never
+
+    def at(h: float) -> Realization:
+        return start.with_tau(start.tau + h * ratio)
+
+    try:
+        crossings = [found for loop in loops for found in ray_crossings(loop, ratio, max_delay)]
+    except UndecidedError:
+        # The sweep cannot pass a root that sits on the axis whatever the delay.
+        if (poles(at(0.3719 * max_delay), 0.0).real == 0).any():
+            return never
+        raise
+    crossings.sort(key=lambda crossing: crossing.delay)
+    edges = np.array([0.0, *(crossing.delay for crossing in crossings), max_delay])
+    proper = np.diff(edges) > SAME_DELAY * edges[1:]
+    middles = (edges[1:] + edges[:-1]) / 2
+
+    # One count anchors the crossings' directions, and every stable window is proved by its own.
+    changes = 2 * np.cumsum([0, *(crossing.direction for crossing in crossings)])
+    anchor = int(np.argmax(proper))
+    counts = changes - changes[anchor] + count_unstable(at(middles[anchor]))
+    counts[:anchor] = counts[anchor]
+    stable = np.flatnonzero(proper & (counts == 0))
+    if len(stable) > MAX_WINDOWS:
+        raise LimitError(f"there are over {MAX_WINDOWS} windows; lower max_delay")
+    if (counts[proper] < 0).any() or not all(is_stable(at(middles[k])) for k in stable):
+        raise UndecidedError("the crossings and the count of unstable roots do not agree")
+    windows = tuple((float(edges[k]), float(edges[k + 1])) for k in stable)
+    return StabilityWindows(windows, tuple(crossings), tuple(counts.tolist()), max_delay)

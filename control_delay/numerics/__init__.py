@@ -1,0 +1,1 @@
+"""Frequency evaluation, enclosures, the box search, mu and LMI solving."""

@@ -1,0 +1,77 @@
+"""Cells of frequency and delay, in the form that enclosures are computed on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.arrays import EPS, Array
+from .enclosure import Enclosure
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Segments ``s + t_0 step`` of the complex plane, each with phasors for ``exp(-s tau_k)``.
+
+    Attributes
+    ----------
+    phasors
+        A row with one entry per delay. It may follow `s`, or have parameters of its own.
+    turns
+        ``(cells, parameters, delays)``: the angle by which each parameter turns each phasor.
+    """
+
+    s: Array
+    step: Array
+    phasors: Enclosure
+    turns: Array
+
+    @classmethod
+    def along(cls, s: Array, step: Array, tau: Array) -> Cells:
+        """Let the phasors be ``exp(-s tau)``: the system at fixed delays."""
+        steps = -step[:, None, None] * tau
+        return cls(s, step, Enclosure.exponential(-s[:, None] * tau, steps), np.abs(steps))
+
+    @classmethod
+    def over_phases(cls, low: Array, high: Array, tau: Array, mix: Array) -> Cells:
+        """Take boxes in ``(omega, angles)``, with phasors ``exp(-j (omega tau + angles @ mix))``.
+
+        `mix` has a row per angle and a column per delay. With no rows, this sweeps the axis.
+        """
+        middle, half, rates = (low + high) / 2, (high - low) / 2, np.vstack([tau, mix])
+        turns = half[:, :, None] * rates
+        phasors = Enclosure.exponential(-1j * middle @ rates, -1j * turns)
+        return cls(1j * middle[:, 0], 1j * half[:, 0], phasors, np.abs(turns))
+
+    @classmethod
+    def over_delays(cls, low: Array, high: Array, tau: Array, mix: Array) -> Cells:
+        """Take boxes in ``(omega, shifts)``, with phasors ``exp(-j omega (tau + shifts @ mix))``."""
+        middle, half = (low + high) / 2, (high - low) / 2
+        omega, delays = middle[:, :1], tau + middle[:, 1:] @ mix
+        turns = np.concatenate(
+            [(half[:, :1] * delays)[:, None], (omega * half[:, 1:])[:, :, None] * mix], axis=1
+        )
+        wobble = half[:, :1] * (half[:, 1:] @ np.abs(mix))
+        phasors = Enclosure.exponential(-1j * omega * delays, -1j * turns, wobble)
+        return cls(1j * middle[:, 0], 1j * half[:, 0], phasors, np.abs(turns))
+
+    @property
+    def parameters(self) -> int:
+        """The number of parameters of a cell."""
+        return int(self.turns.shape[1])
+
+    def weights(self, slopes: Array, rest: Array) -> Array:
+        """Share out the doubt of an enclosure among the parameters, to choose a side to bisect.
+
+        `slopes` is the size of each parameter's slope, and `rest` the size of the enclosure's rest.
+        """
+        turns = self.turns.max(axis=2, initial=0.0)
+        # Whatever the phasors' curvature does not explain is due to the poles.
+        unexplained = rest - 2 * slopes.sum(axis=1) * turns.sum(axis=1)
+        weights = EPS + slopes + 0.05 * turns * (slopes.sum(axis=1) + rest)[:, None]
+        weights[:, 0] += np.maximum(unexplained, 0.0)
+        # A phasor enclosed by the whole disc has no slopes to go by.
+        blind = (self.phasors.center == 0).any(axis=(1, 2)) | ~np.isfinite(weights).all(axis=1)
+        turns[:, 0] += np.abs(self.step) / np.abs(self.s)
+        return np.where(blind[:, None], turns, weights)

@@ -1,0 +1,264 @@
+"""Arithmetic on sets of matrices, to bound what happens between sample points.
+
+Everything is batched: the first axis of each array counts cells. Bounds are entrywise, so they do
+not depend on the units of states and signals. A bound that fails is infinite or NaN, and every
+test here reads both as "not proved".
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ..model.arrays import EPS, Array
+
+# The allowance for rounding in one matrix operation, relative to the size of its terms.
+ROUNDING = 4 * EPS
+
+# Beyond this many radians, the whole disc encloses a phasor better than its tangent does.
+WIDE_ANGLE = 1.2
+
+
+def invert(matrices: Array) -> Array:
+    """Invert a stack of matrices; a singular one gives NaN instead of an error."""
+    if matrices.shape[-1] == 1:
+        return 1 / np.where(matrices == 0, np.nan, matrices)
+    return solve(matrices, np.broadcast_to(np.eye(matrices.shape[-1]), matrices.shape))
+
+
+def solve(matrices: Array, right: Array) -> Array:
+    """Solve a stack of linear systems; a singular one gives NaN instead of an error."""
+    try:
+        return np.linalg.solve(matrices, right)
+    except np.linalg.LinAlgError:
+        singular = ~(np.abs(np.linalg.slogdet(matrices)[0]) > 0)[..., None, None]
+        regular = np.where(singular, np.eye(matrices.shape[-1]), matrices)
+        return np.where(singular, np.nan, np.linalg.solve(regular, right))
+
+
+def _is_finite(matrices: Array) -> Array:
+    return np.asarray(np.isfinite(matrices).all(axis=(-2, -1)))
+
+
+def is_contraction(sizes: Array) -> Array:
+    """Tell for each non-negative matrix whether its spectral radius is below one."""
+    if sizes.shape[-1] == 1:
+        return sizes[..., 0, 0] < 1
+    finite = _is_finite(sizes)
+    gap = np.eye(sizes.shape[-1]) - np.where(finite[..., None, None], sizes, 0.0)
+    vector = solve(gap, np.ones((*sizes.shape[:-1], 1)))
+    # Any positive vector that the matrix shrinks is a proof, however it was found.
+    return finite & np.asarray(((vector > 0) & (gap @ vector > 0)).all(axis=(-2, -1)))
+
+
+def spectral_norm(matrices: Array) -> Array:
+    """Return the largest singular value of each matrix; infinity where an entry is not finite."""
+    finite = _is_finite(matrices)
+    matrices = np.where(finite[..., None, None], matrices, 0.0)
+    if min(matrices.shape[-2:]) <= 1:
+        return np.where(finite, np.linalg.norm(matrices, axis=(-2, -1)), np.inf)
+    return np.where(finite, np.linalg.svd(matrices, compute_uv=False)[..., 0], np.inf)
+
+
+def triangular_basis(matrices: Array) -> Array:
+    """Return unitary bases in which the matrices are nearly triangular."""
+    return np.linalg.qr(np.linalg.eig(np.nan_to_num(matrices, posinf=0.0, neginf=0.0))[1])[0]
+
+
+@dataclass(frozen=True)
+class Enclosure:
+    """The matrices ``center + sum_i t_i slopes[:, i] + E``, for real ``|t_i| <= 1``, ``|E| <= rest``.
+
+    A cell of parameters is mapped to ``t``. The rest is of second order in the cell's size, so
+    bounds near a smooth maximum converge quadratically.
+
+    Attributes
+    ----------
+    center, rest : (cells, rows, columns) arrays
+    slopes : (cells, parameters, rows, columns) array
+    """
+
+    center: Array
+    slopes: Array
+    rest: Array
+
+    __array_ufunc__ = None  # makes ``array @ enclosure`` reach __rmatmul__
+
+    @classmethod
+    def exponential(cls, exponent: Array, steps: Array, wobble: Array | float = 0.0) -> Enclosure:
+        """Enclose the row ``exp(exponent + sum_i t_i steps[:, i] + j c)``, real ``|c| <= wobble``."""
+        center = np.exp(exponent)
+        reach, growth = np.abs(steps).sum(axis=1), np.exp(np.abs(steps.real).sum(axis=1))
+        wide = reach + wobble > WIDE_ANGLE
+        curved = reach**2 / 2 + wobble + ROUNDING * np.abs(exponent)
+        rest = np.abs(center) * (np.where(wide, 1.0, curved) * growth + ROUNDING)
+        tangent = np.where(wide, 0.0, center)
+        return cls(tangent[:, None], (tangent[:, None] * steps)[:, :, None], rest[:, None])
+
+    @property
+    def spread(self) -> Array:
+        """An entrywise bound on the distance from the center."""
+        return np.abs(self.slopes).sum(axis=1) + self.rest
+
+    def corners(self) -> Array:
+        """Return the linear part at the corners of each cell, along axis 1."""
+        signs = np.array(list(product((-1.0, 1.0), repeat=self.slopes.shape[1])))
+        return self.center[:, None] + np.einsum("vi,bijk->bvjk", signs, self.slopes)
+
+    def size_bound(self) -> Array:
+        """Bound the modulus of each entry over each cell."""
+        return np.abs(self.corners()).max(axis=1) + self.rest
+
+    def norm_bound(self) -> Array:
+        """Bound the largest singular value over each cell; a norm is convex, so corners decide."""
+        return spectral_norm(self.corners()).max(axis=1) + spectral_norm(self.rest)
+
+    def take(self, cells: Any) -> Enclosure:
+        """Keep the indexed cells."""
+        return Enclosure(self.center[cells], self.slopes[cells], self.rest[cells])
+
+    def __getitem__(self, index: tuple[Any, Any]) -> Enclosure:
+        rows, columns = index
+        return Enclosure(
+            *(M[..., rows, :][..., columns] for M in (self.center, self.slopes, self.rest))
+        )
+
+    def transposed(self) -> Enclosure:
+        """Transpose each matrix."""
+        return Enclosure(self.center.mT, self.slopes.mT, self.rest.mT)
+
+    def __neg__(self) -> Enclosure:
+        return Enclosure(-self.center, -self.slopes, self.rest)
+
+    def __add__(self, other: Enclosure | Array) -> Enclosure:
+        if isinstance(other, Enclosure):
+            rest = self.rest + other.rest + ROUNDING * np.abs(other.center)
+            return Enclosure(self.center + other.center, self.slopes + other.slopes, rest)
+        return Enclosure(self.center + other, self.slopes, self.rest + ROUNDING * np.abs(other))
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Enclosure | Array) -> Enclosure:
+        return self + -other
+
+    def __rsub__(self, other: Array) -> Enclosure:
+        return -self + other
+
+    def __mul__(self, other: Enclosure | Array) -> Enclosure:
+        """Multiply entry by entry, with broadcasting: a row vector scales the columns."""
+        return self._times(other, np.multiply)
+
+    __rmul__ = __mul__
+
+    def __matmul__(self, other: Enclosure | Array) -> Enclosure:
+        return self._times(other, np.matmul)
+
+    def __rmatmul__(self, other: Array) -> Enclosure:
+        return (self.transposed() @ other.mT).transposed()
+
+    def _times(self, other: Enclosure | Array, times: Any) -> Enclosure:
+        size = np.abs(self.center)
+        own = self.rest + ROUNDING * size
+        if not isinstance(other, Enclosure):
+            slopes = times(self.slopes, other[:, None] if np.ndim(other) == 3 else other)
+            return Enclosure(times(self.center, other), slopes, times(own, np.abs(other)))
+        slopes = times(self.slopes, other.center[:, None]) + times(
+            self.center[:, None], other.slopes
+        )
+        rest = times(own, np.abs(other.center)) + times(size, other.rest)
+        rest = rest + times(self.spread, other.spread)
+        return Enclosure(times(self.center, other.center), slopes, rest)
+
+    def solve(self, right: Enclosure) -> Enclosure:
+        """Enclose ``inverse(self) @ right``; the rest is infinite where `self` may be singular."""
+        inverse = invert(self.center)
+        center = inverse @ right.center
+        slopes = inverse[:, None] @ (right.slopes - self.slopes @ center[:, None])
+        own = np.abs(inverse) @ (self.rest + ROUNDING * np.abs(self.center))
+        change = np.abs(inverse[:, None] @ self.slopes).sum(axis=1) + own
+        residual = np.abs(inverse) @ right.rest + own @ np.abs(center)
+        residual = residual + change @ np.abs(slopes).sum(axis=1)
+        valid = is_contraction(change)[:, None, None]
+        rest = solve(np.eye(change.shape[-1]) - np.where(valid, change, 0.0), residual)
+        return Enclosure(center, slopes, np.where(valid, np.abs(rest), np.inf))
+
+
+@dataclass(frozen=True)
+class Variation:
+    """A square matrix function on cells, written as ``center @ (I + X)``.
+
+    ``X = sum_i t_i slopes[:, i] + sum_k c_k discs[:, k] + E``, with real ``|t_i| <= 1``, complex
+    ``|c_k| <= 1`` and ``|E| <= rest``.
+    """
+
+    center: Array
+    slopes: Array
+    discs: Array
+    rest: Array
+
+    @classmethod
+    def of(cls, matrix: Enclosure) -> Variation:
+        """Factor the center out of an enclosure."""
+        inverse = invert(matrix.center)
+        slopes = inverse[:, None] @ matrix.slopes
+        rest = np.abs(inverse) @ (matrix.rest + ROUNDING * np.abs(matrix.center))
+        return cls(matrix.center, slopes, slopes[:, :0], rest)
+
+    def size(self) -> Array:
+        """Bound `X` entry by entry."""
+        return np.abs(self.slopes).sum(axis=1) + np.abs(self.discs).sum(axis=1) + self.rest
+
+    def take(self, cells: Any) -> Variation:
+        """Keep the indexed cells."""
+        return Variation(
+            self.center[cells], self.slopes[cells], self.discs[cells], self.rest[cells]
+        )
+
+    def in_basis(self, Q: Array) -> Variation:
+        """Write `X` in a unitary basis per cell."""
+        left, right = Q.conj().mT[:, None], Q[:, None]
+        rest = np.abs(Q).mT @ self.rest @ np.abs(Q)
+        return Variation(self.center, left @ self.slopes @ right, left @ self.discs @ right, rest)
+
+    def triangular_size(self) -> Array:
+        """Bound `X` in a basis that makes it nearly triangular.
+
+        Near a defective root `X` is large but almost nilpotent, which only such a basis shows.
+        """
+        return self.in_basis(triangular_basis(self.slopes.sum(axis=1))).size()
+
+    def is_nonsingular(self) -> Array:
+        """Mark the cells on which the matrix is proved nonsingular."""
+        size = self.size()
+        proved = is_contraction(size)
+        doubtful = np.flatnonzero(~proved & np.isfinite(size).all(axis=(1, 2)))
+        proved[doubtful] = self.take(doubtful)._determinant_misses_zero()
+        if size.shape[1] > 1:
+            squares = np.abs(np.einsum("bpij,bpji->bp", self.slopes, self.slopes))
+            hopeful = np.flatnonzero(~proved & (np.sqrt(squares).sum(axis=1) < 0.5))
+            proved[hopeful] = is_contraction(self.take(hopeful).triangular_size())
+        return proved
+
+    def _determinant_misses_zero(self) -> Array:
+        """Use that the parameters are real: ``det(I + X)`` stays near the polygon ``1 + trace X``.
+
+        This clears long cells that run alongside the roots, which no bound on ``|X|`` can.
+        """
+        traces = np.trace(self.slopes, axis1=2, axis2=3)
+        doubt = np.abs(np.trace(self.discs, axis1=2, axis2=3)).sum(axis=1)
+        doubt = doubt + np.trace(self.rest, axis1=1, axis2=2)
+        normals = np.c_[np.ones(len(traces)), 1j * np.exp(-1j * np.angle(traces))]
+        widths = np.abs((normals[:, :, None] * traces[:, None, :]).real).sum(axis=2)
+        room = (np.abs(normals.real) - widths).max(axis=1) - doubt
+        hopeful = np.flatnonzero(room > 0)
+        if self.center.shape[1] > 1:
+            # Hadamard's inequality bounds the minors of higher order by products of row norms.
+            # Near a simple root X is almost of rank one, so a basis with one large row is best.
+            part = self.take(hopeful)
+            Q = np.linalg.eigh((part.slopes @ part.slopes.conj().mT).sum(axis=1))[1]
+            rows = np.linalg.norm(part.in_basis(Q).size(), axis=2)
+            room[hopeful] -= np.prod(1 + rows, axis=1) - 1 - rows.sum(axis=1)
+        return room > 0

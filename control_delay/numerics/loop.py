@@ -1,0 +1,225 @@
+"""Enclosures of a system's transfer matrix and characteristic matrix on cells."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from ..model.arrays import Array
+from ..model.realization import Realization
+from ..model.structure import conditioned, cycles, typical_rate
+from .cells import Cells
+from .enclosure import ROUNDING, Enclosure, Variation, invert
+from .frequency import DIRECT_STATES, in_batches
+from .modes import Modes, block_diagonalize
+
+# Poles this close to the swept line, relative to their size, would force tiny cells. Up to
+# MAX_KEPT of them stay in the matrix as states, and those closer than ON_LINE always do.
+NEAR_LINE = 1e-3
+ON_LINE = 1e-8
+MAX_KEPT = 12
+
+
+class Pencil:
+    """The matrix ``s E - A - sum_k Ad[k] exp(-s tau[k])``."""
+
+    def __init__(self, E: Array, A: Array, Ad: Array, tau: Array) -> None:
+        self.E, self.A, self.Ad, self.tau = E, A, Ad, tau
+
+    @classmethod
+    def of(cls, model: Realization) -> Pencil:
+        """Write the characteristic matrix in the states, and also the channels if they interact."""
+        n, q, count = model.order, model.nchannels, len(model.tau)
+        if not model.Dzw.any():
+            Ad = np.array(model.state_matrices()[1]).reshape(count, n, n)
+            return cls(np.eye(n), model.A, Ad, model.tau)
+        matrix, owner = model.loop_matrix, np.r_[np.full(n, -1), model.owner]
+        E = np.diag(owner < 0).astype(float)
+        Ad = matrix * (owner == np.arange(count)[:, None, None])
+        return cls(E, matrix * (owner < 0) + E - np.eye(n + q), Ad, model.tau)
+
+    def combine(self, weights: Array) -> Array:
+        """Return ``sum_k weights[..., k] Ad[k]``."""
+        flat = weights @ self.Ad.reshape(len(self.Ad), self.A.size)
+        return flat.reshape(*weights.shape[:-1], *self.A.shape)
+
+    def at(self, s: Array, phasors: Array) -> Array:
+        """Evaluate at points `s` with the given ``(points, delays)`` phasors."""
+        return s[:, None, None] * self.E - self.A - self.combine(phasors)
+
+    def log_derivative(self, s: Array) -> Array:
+        """Return ``f'/f`` of the determinant; NaN exactly at a root."""
+        phasors = np.exp(-s[:, None] * self.tau)
+        derivative = self.E + self.combine(phasors * self.tau)
+        return np.einsum("bij,bji->b", invert(self.at(s, phasors)), derivative)
+
+    def variation(self, cells: Cells) -> Variation:
+        """Describe the matrix on each cell relative to its center."""
+        z = cells.phasors
+        center = self.at(cells.s, z.center[:, 0])
+        inverse = invert(center)
+        terms = inverse[:, None] @ self.Ad
+        flat = terms.reshape(len(center), len(self.Ad), self.A.size)
+        slopes = (-z.slopes[:, :, 0] @ flat).reshape(len(center), cells.parameters, *self.A.shape)
+        is_identity = np.array_equal(self.E, np.eye(len(self.E)))
+        slopes[:, 0] += cells.step[:, None, None] * (inverse if is_identity else inverse @ self.E)
+        rest = ROUNDING * np.abs(inverse) @ (np.abs(center) + np.abs(self.A))
+        return Variation(center, slopes, z.rest[:, 0, :, None, None] * terms, rest)
+
+
+class Loop:
+    """A system prepared for sweeps along, or near, the vertical line ``Re s = line``.
+
+    The states are eliminated in modal form, so the cost of a cell follows the number of channels.
+    Poles on the line, such as integrators, stay as states beside the channels.
+    """
+
+    def __init__(self, model: Realization, line: float = 0.0) -> None:
+        self.model, self.line = conditioned(model), line
+        self._partitions: dict[float, tuple[Modes, Modes]] = {}
+
+    @cached_property
+    def rate(self) -> float:
+        """The fastest rate of the loops."""
+        return typical_rate(self.model)
+
+    @cached_property
+    def slow_rate(self) -> float:
+        """The lesser of `rate` and one over the longest delay."""
+        return self.rate / max(1.0, self.rate * self.model.channel_tau.max(initial=0.0))
+
+    @cached_property
+    def pencil(self) -> Pencil:
+        """The characteristic matrix without elimination."""
+        return Pencil.of(self.model)
+
+    @cached_property
+    def prefers_states(self) -> bool:
+        """Whether the characteristic matrix is as small in the states as in the channels."""
+        n, q = self.model.order, self.model.nchannels
+        return not self.model.Dzw.any() and (n <= 2 * q or not q)
+
+    @cached_property
+    def modes(self) -> Modes:
+        """The delay-free part from ``[u; w]`` to ``[y; z]``, with `Dzw` made nearly triangular."""
+        model, opened = self.model, self.model.opened()
+        Z = np.eye(model.nchannels, dtype=complex)
+        for k in np.unique(model.owner):
+            own = np.ix_(*[np.flatnonzero(model.owner == k)] * 2)
+            if any(len(cycle) > 1 for cycle in cycles(model.Dzw[own])):
+                Z[own] = block_diagonalize(model.Dzw[own])[0]
+        left = scipy.linalg.block_diag(np.eye(model.noutputs), np.linalg.inv(Z))
+        right = scipy.linalg.block_diag(np.eye(model.ninputs), Z)
+        return Modes.of(opened.A, opened.B @ right, left @ opened.C, left @ opened.D @ right)
+
+    @property
+    def entries(self) -> int:
+        """About how many numbers one cell takes, to size batches."""
+        model = self.model
+        width = max(model.ninputs, model.noutputs) + model.nchannels
+        if self.prefers_states and not model.D.size:
+            return model.order**2 * (2 + len(model.tau))
+        return (model.order + width) * (width + 1) + min(model.order, MAX_KEPT) ** 2
+
+    def partition(self) -> tuple[Modes, Modes]:
+        """Return the modes kept as states, and the eliminated ones."""
+        if self.line not in self._partitions:
+            modes = self.modes
+            gaps = modes.poles - self.line
+            closeness = np.abs(gaps.real) / np.maximum(np.abs(gaps), self.slow_rate)
+            near = np.argsort(closeness)[: min(MAX_KEPT, np.count_nonzero(closeness < NEAR_LINE))]
+            kept = np.isin(modes.block, np.r_[modes.block[near], modes.block[closeness < ON_LINE]])
+            self._partitions[self.line] = modes.select(kept), modes.select(~kept)
+        return self._partitions[self.line]
+
+    def _enclose_all(self, cells: Cells) -> tuple[Enclosure, Enclosure, Enclosure, Enclosure]:
+        """Enclose `K`, `B`, `C`, `D` of the transfer matrix ``C K^-1 B + D``."""
+        (p, m), (near, far) = self.model.D.shape, self.partition()
+        k, z = len(near.poles), cells.phasors[:, self.model.owner]
+        P = far.enclose(cells.s, cells.step, cells.parameters)
+        # Rows are now [y; z; kept states] and columns [u; w; kept states].
+        if k:
+            P, z = _bordered(P, near, cells), _followed_by_ones(z, k)
+        identity = np.diag(np.arange(self.model.nchannels + k) < self.model.nchannels) * 1.0
+        return identity - P[p:, m:] * z, P[p:, :m], P[:p, m:] * z, P[:p, :m]
+
+    def characteristic(self, cells: Cells) -> Enclosure:
+        """Enclose the characteristic matrix in the channels, followed by the kept states."""
+        return self._enclose_all(cells)[0]
+
+    def transfer(self, cells: Cells) -> Enclosure:
+        """Enclose the transfer matrix; a finite rest also proves that the cell holds no root."""
+        K, B, C, D = self._enclose_all(cells)
+        return C @ K.solve(B) + D if K.center.shape[1] else D
+
+    def variation(self, cells: Cells) -> tuple[Variation, Array]:
+        """Describe the characteristic matrix on each cell, and return the eliminated poles.
+
+        The characteristic function is the determinant times ``prod(s - poles)``.
+        """
+        if self.prefers_states:
+            return self.pencil.variation(cells), np.zeros(0)
+        return Variation.of(self.characteristic(cells)), self.partition()[1].poles
+
+    def exclude_roots(self, cells: Cells) -> tuple[Array, Array]:
+        """Return a mask of the cells proved free of roots, and weights for splitting the others."""
+        variation = self.variation(cells)[0]
+        slopes, rest = _cycle_size(variation.slopes), _cycle_size(variation.rest)
+        return variation.is_nonsingular(), cells.weights(slopes, rest)
+
+    def log_derivative(self, s: Array) -> Array:
+        """Return ``f'/f`` of the characteristic function; NaN exactly at a root."""
+        if self.prefers_states or self.model.order <= DIRECT_STATES:
+            return in_batches(self.pencil.log_derivative, s, self.pencil.A.size)
+        return in_batches(self._modal_log_derivative, s, self.entries)
+
+    def _modal_log_derivative(self, s: Array) -> Array:
+        (p, m), tau = self.model.D.shape, self.model.channel_tau
+        G, slope = (M[:, p:, m:] for M in self.modes.at(s))
+        z = np.exp(-s[:, None, None] * tau)
+        inverse = invert(np.eye(len(tau)) - G * z)
+        loop = np.einsum("bij,bji->b", inverse, (G * tau - slope) * z)
+        return loop + (1 / (s[:, None] - self.modes.poles)).sum(axis=1)
+
+    def gain_bound(self, s: Array, step: Array) -> Array:
+        """Bound the delay-free matrix from `w` to `z`, entrywise, on segments."""
+        (p, m), modes = self.model.D.shape, self.modes
+        coarse = modes.bound(modes.distances(s, step)) + np.abs(modes.D)
+        fine = modes.enclose(s, step).size_bound()
+        return np.fmin(coarse * (1 + ROUNDING), fine)[:, p:, m:]
+
+    def tail_bound(self, heights: Array, line: float | None = None) -> Array:
+        """Bound the strictly proper part of `modes` on ``|Im s| >= height``, ``Re s >= line``."""
+        poles = self.modes.poles
+        above = np.maximum(heights[:, None] - np.abs(poles.imag), 0.0)
+        beside = np.maximum((self.line if line is None else line) - poles.real, 0.0)
+        return self.modes.bound(np.hypot(above, beside))
+
+
+def _cycle_size(matrices: Array) -> Array:
+    """Estimate the spectral radius of the entrywise moduli."""
+    sizes = np.abs(matrices)
+    return np.sqrt(np.einsum("...ij,...ji->...", sizes, sizes))
+
+
+def _bordered(P: Enclosure, near: Modes, cells: Cells) -> Enclosure:
+    """Append the kept states as rows ``0 = (T - s I) x + B [u; w]`` and as columns."""
+    k = len(near.poles)
+    center, slopes, rest = (
+        np.pad(M, [(0, 0)] * (M.ndim - 2) + [(0, k)] * 2) for M in (P.center, P.slopes, P.rest)
+    )
+    center[:, :-k, -k:], center[:, -k:, :-k] = near.C, near.B
+    center[:, -k:, -k:] = np.diag(near.poles) + near.coupling - cells.s[:, None, None] * np.eye(k)
+    slopes[:, 0, -k:, -k:] = -cells.step[:, None, None] * np.eye(k)
+    rest[:, -k:, -k:] = 2 * np.outer(near.noise, near.noise)
+    return Enclosure(center, slopes, rest)
+
+
+def _followed_by_ones(row: Enclosure, count: int) -> Enclosure:
+    center, slopes, rest = (
+        np.concatenate([M, np.full((*M.shape[:-1], count), fill)], axis=-1)
+        for M, fill in ((row.center, 1.0), (row.slopes, 0.0), (row.rest, 0.0))
+    )
+    return Enclosure(center, slopes, rest)

@@ -1,0 +1,129 @@
+"""A delay-free system in modal form: cheap to evaluate, and to bound between points."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+import slycot
+
+from ..model.arrays import EPS, Array
+from ..model.structure import cycles
+from .enclosure import ROUNDING, Enclosure
+
+# Modes are separated only while that costs at most this factor in rounding error.
+MAX_CONDITION = 1e3
+
+
+@dataclass(frozen=True)
+class Modes:
+    """The transfer matrix ``C (s I - diag(poles) - coupling)^-1 B + D``.
+
+    Attributes
+    ----------
+    coupling
+        Strictly upper triangular; it links only the modes of one `block`, which are too close to
+        being defective to be separated.
+    noise
+        Rounding moved entry ``(i, j)`` of the state matrix by about ``noise[i] * noise[j]``.
+    """
+
+    poles: Array
+    coupling: Array
+    block: Array
+    noise: Array
+    B: Array
+    C: Array
+    D: Array
+
+    @classmethod
+    def of(cls, A: Array, B: Array, C: Array, D: Array) -> Modes:
+        """Decompose a balanced system."""
+        V, inverse, T, block = block_diagonalize(A)
+        residual = np.abs(inverse @ (A @ V - V @ T)) + EPS * np.abs(T)
+        noise = np.sqrt(np.maximum(residual, residual.T).max(axis=1, initial=0.0))
+        return cls(np.diag(T), np.triu(T, 1), block, noise, inverse @ B, C @ V, D)
+
+    def select(self, modes: Array) -> Modes:
+        """Keep whole blocks of modes, marked in a mask."""
+        coupling = self.coupling[np.ix_(modes, modes)]
+        parts = (self.block[modes], self.noise[modes], self.B[modes], self.C[:, modes], self.D)
+        return Modes(self.poles[modes], coupling, *parts)
+
+    def at(self, s: Array) -> tuple[Array, Array]:
+        """Return the transfer matrix and its derivative at each point."""
+        gaps = s[:, None] - self.poles
+        first = _back_substitute(gaps, self.coupling, self.B)
+        return self.C @ first + self.D, -self.C @ _back_substitute(gaps, self.coupling, first)
+
+    def bound(self, distances: Array) -> Array:
+        """Bound the strictly proper part, entrywise, at all points this far from each pole."""
+        return np.abs(self.C) @ _back_substitute(distances, np.abs(self.coupling), np.abs(self.B))
+
+    def distances(self, s: Array, step: Array) -> Array:
+        """Return the distance from each pole to each segment ``s + t step``, ``|t| <= 1``."""
+        return segment_distance(self.poles, s[:, None], step[:, None])
+
+    def enclose(self, s: Array, step: Array, parameters: int = 1) -> Enclosure:
+        """Enclose the transfer matrix on the segments ``s + t_0 step``."""
+        value, derivative = self.at(s)
+        coupling, C = np.abs(self.coupling), np.abs(self.C)
+        gaps, nearest = np.abs(s[:, None] - self.poles), self.distances(s, step)
+        # With R the resolvent, R(s + h) = R(s) - h R(s)^2 + h^2 R(s)^2 R(s + h).
+        right = _back_substitute(nearest, coupling, np.abs(self.B))
+        third = _back_substitute(gaps, coupling, _back_substitute(gaps, coupling, right))
+        rest = C @ (np.abs(step)[:, None, None] ** 2 * third + ROUNDING * right)
+        left = _back_substitute(nearest[:, ::-1], coupling.T[::-1, ::-1], C.T[::-1])[:, ::-1]
+        left, right = (np.linalg.norm(M * self.noise[:, None], axis=1) for M in (left, right))
+        rest += 2 * left[:, :, None] * right[:, None, :]
+        slopes = np.zeros((len(s), parameters, *self.D.shape), dtype=complex)
+        slopes[:, 0] = step[:, None, None] * derivative
+        return Enclosure(value, slopes, rest)
+
+
+def segment_distance(points: Array, middle: Array, step: Array) -> Array:
+    """Return the distance from points to the segments ``middle + t step``, ``|t| <= 1``."""
+    along = ((points - middle) * step.conj()).real / np.where(step == 0, 1.0, np.abs(step) ** 2)
+    return np.abs(points - middle - np.clip(along, -1, 1) * step)
+
+
+def _back_substitute(diagonal: Array, coupling: Array, right: Array) -> Array:
+    """Solve ``(diag(diagonal[b]) - coupling) X[b] = right`` for every `b`."""
+    X = right / diagonal[:, :, None]
+    for i in np.flatnonzero(coupling.any(axis=1))[::-1]:
+        linked = slice(i + 1, np.flatnonzero(coupling[i])[-1] + 1)
+        X[:, i] += coupling[i, linked] @ X[:, linked] / diagonal[:, i, None]
+    return X
+
+
+def block_diagonalize(A: Array) -> tuple[Array, Array, Array, Array]:
+    """Return ``V``, its inverse, the upper triangular ``inverse @ A @ V``, and block labels."""
+    n = len(A)
+    if (separated := _diagonalize(A)) is not None:
+        return *separated, np.arange(n)
+    T, V = scipy.linalg.schur(A)
+    T, V, _, _ = slycot.mb03rd(n, T, V, jobx="U", sort="S", pmax=MAX_CONDITION)
+    T, V, labels = T.astype(complex), V.astype(complex), np.zeros(n, dtype=int)
+    for block in cycles(np.abs(T) + np.abs(T.T)):
+        part = np.ix_(block, block)
+        if (separated := _diagonalize(T[part])) is not None:
+            Z, _, T[part] = separated
+            labels[block] = block
+        else:
+            T[part], Z = scipy.linalg.schur(T[part], output="complex")
+            labels[block] = block[0]
+        V[:, block] = V[:, block] @ Z
+    return V, np.linalg.inv(V), T, labels
+
+
+def _diagonalize(A: Array) -> tuple[Array, Array, Array] | None:
+    """Return eigenvectors, their inverse and the diagonal form, if they are well conditioned."""
+    values, V = np.linalg.eig(A)
+    try:
+        inverse = np.linalg.inv(V)
+    except np.linalg.LinAlgError:
+        return None
+    if not np.abs(inverse).max(initial=0.0) < MAX_CONDITION:
+        return None
+    return V.astype(complex), inverse, np.diag(values.astype(complex))

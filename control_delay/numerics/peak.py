@@ -1,0 +1,58 @@
+"""Proved suprema of a gain over cells of frequency and other parameters."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.arrays import Array
+from .box import Assessment, minimize
+from .cells import Cells
+from .enclosure import Enclosure, spectral_norm
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A bracket on a supremum: `lower` is attained at `point`, and `upper` is proved."""
+
+    lower: float
+    upper: float
+    point: Array | None
+    converged: bool
+    cells: int
+
+
+def maximize_gain(
+    enclose: Callable[[Array, Array], tuple[Enclosure, Cells]],
+    low: Array,
+    high: Array,
+    *,
+    rtol: float,
+    budget: int,
+    batch: int,
+    attained: float = 0.0,
+    progress: bool = False,
+) -> Peak:
+    """Bracket the largest singular value of a matrix function over cells.
+
+    ``enclose(low, high)`` encloses the function on cells. `attained` is a value known from elsewhere,
+    below which nothing needs resolving; if it stays the largest, `point` is None.
+    """
+
+    def assess(low: Array, high: Array, best: float) -> Assessment:
+        T, cells = enclose(low, high)
+        corners, rest = spectral_norm(T.corners()), spectral_norm(T.rest)
+        # Each cell's highest corner is tried too, because a maximum often lies on the boundary.
+        order = np.argsort(-np.where(np.isfinite(rest), corners.max(axis=1) - rest, -np.inf))[:4]
+        sides = (corners[order].argmax(axis=1)[:, None] >> np.arange(low.shape[1])[::-1]) & 1
+        points = np.vstack([np.where(sides, high[order], low[order]), (low + high)[order] / 2])
+        exact = enclose(points, points)[0]
+        gains = np.where(np.isfinite(exact.rest).all(axis=(1, 2)), spectral_norm(exact.center), 0.0)
+        weights = cells.weights(spectral_norm(T.slopes), rest)
+        bounds = -(corners.max(axis=1) + rest)
+        if gains.max() <= attained:
+            return Assessment(bounds, weights, -attained)
+        return Assessment(bounds, weights, -gains.max(), points[np.argmax(gains)])
+
+    found = minimize(assess, low, high, rtol=rtol, budget=budget, batch=batch, progress=progress)
+    return Peak(-found.upper, -found.lower, found.point, found.converged, found.cells)

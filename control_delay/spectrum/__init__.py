@@ -1,0 +1,1 @@
+"""Roots, root counts, crossings and neutral chains."""

@@ -1,0 +1,42 @@
+"""The frequency above which a half-plane holds no root."""
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.errors import UndecidedError
+from ..numerics.enclosure import is_contraction
+from ..numerics.frequency import batches
+from ..numerics.loop import Loop
+from .neutral import feedthrough_bound
+
+# Heights are tried on a ladder of this ratio, from a rung that is certainly high enough.
+RUNG = 1.5
+RUNGS = 64
+
+
+def root_free_height(loop: Loop, line: float = 0.0, strong: bool = True) -> float:
+    """Return a height such that no root has ``Re s >= line`` and ``|Im s| >= height``.
+
+    If `strong`, that holds whatever the phases of the delays; on the axis, for all delays.
+    """
+    (p, m), modes = loop.model.D.shape, loop.modes
+    W = feedthrough_bound(loop, line, strong)
+    gain = np.linalg.norm(np.abs(modes.B[:, m:]) @ W @ np.abs(modes.C[p:]))
+    top = 2 * (np.abs(modes.poles.imag).max(initial=0.0) + np.linalg.norm(modes.coupling) + gain)
+    heights, best = (top or loop.slow_rate) / RUNG ** np.arange(RUNGS), np.inf
+    with np.errstate(all="ignore"):
+        for part in batches(RUNGS, 8 * loop.entries):
+            free = is_contraction(1.01 * loop.tail_bound(heights[part], line)[:, p:, m:] @ W)
+            best = heights[part][free].min(initial=best)
+            if not free.all():
+                break
+    if not np.isfinite(best):
+        raise UndecidedError(f"the roots right of {line:g} could not be confined")
+    return float(best)
+
+
+def field_of_values_height(loop: Loop, line: float) -> float:
+    """Return the same for a system in state form, from norms: sharp unless it is stiff."""
+    pencil = loop.pencil
+    norms: Array = np.linalg.svd(np.r_[[(pencil.A - pencil.A.T) / 2], pencil.Ad], compute_uv=False)
+    return 1.05 * float(norms[:, 0] @ np.r_[1.0, np.exp(-line * pencil.tau)]) or loop.slow_rate

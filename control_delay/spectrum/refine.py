@@ -1,0 +1,205 @@
+"""Refine guesses into roots: Newton for simple ones, contour moments for clusters."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..model.arrays import EPS, Array
+
+NEWTON_STEPS = 14
+
+# A Newton step below this share of the root has converged; two roots within SAME_ROOT are one.
+CONVERGED = 1e-13
+SAME_ROOT = 1e-10
+
+# A real or imaginary part below this share of the root's modulus is rounding.
+NEGLIGIBLE_PART = 1e-14
+
+# An iteration that stalls with steps below this share of the root's scale is near a cluster.
+NEAR_CLUSTER = 1e-2
+
+# Roots within this share of their scale are examined together.
+NEIGHBOURS = 2e-3
+
+CIRCLE_POINTS = 24
+# A contour integral this close to a whole number is a count of the roots inside.
+WHOLE_NUMBER = 1e-3
+
+# exp(-s tau) overflows not far beyond this exponent.
+LARGEST_EXPONENT = 600.0
+
+
+class RootSet:
+    """The roots found so far of a function that is real on the real axis.
+
+    Parameters
+    ----------
+    log_derivative
+        ``f'/f`` at an array of points.
+    delay
+        The longest delay, which sets the spacing of the roots.
+    slow
+        The scale below which a root near zero is no longer resolved relatively.
+    """
+
+    def __init__(self, log_derivative: Callable[[Array], Array], delay: float, slow: float) -> None:
+        self.log_derivative, self.delay, self.slow = log_derivative, delay, slow
+        self._upper = np.zeros(0, dtype=complex)
+        self._circles: list[tuple[complex, float]] = []
+
+    @property
+    def roots(self) -> Array:
+        """All roots, with multiplicity and conjugates, rightmost first."""
+        return rightmost_first(np.r_[self._upper, self._upper[self._upper.imag > 0].conj()])
+
+    def add(self, guesses: Array, left: float = -np.inf) -> None:
+        """Refine guesses, giving up on those that stray left of `left`."""
+        with np.errstate(all="ignore"):
+            points, steps = self._newton(guesses.astype(complex), left)
+            points = self._tidy(points.real + 1j * np.abs(points.imag))
+            converged = steps == 0
+            found, first, hits = self._distinct(points[converged])
+            # Two guesses, or a complex pair, that meet in one point hint at a multiple root.
+            paired = (found.imag == 0) & (guesses[converged][first].imag != 0)
+            self._upper = np.r_[self._upper, found[~self._is_known(found)]]
+            stalled = steps < NEAR_CLUSTER * np.minimum(self._scale(points), 1 / self.delay)
+            for point in found[(hits > 1) | paired]:
+                self._resolve(point, 0.0)
+            for point, step in zip(points[stalled & ~converged], steps[stalled & ~converged]):
+                self._resolve(point, step)
+            self._resolve_neighbours(found)
+
+    def _resolve_neighbours(self, points: Array) -> None:
+        """Treat roots that nearly coincide as a cluster: there Newton can stop on rounding noise."""
+        gaps = np.abs(points[:, None] - np.r_[self._upper, self._upper.conj()])
+        gaps[gaps <= self._tolerance(points, SAME_ROOT)[:, None]] = np.inf
+        nearest = gaps.min(axis=1, initial=np.inf)
+        close = nearest < NEIGHBOURS * np.minimum(self._scale(points), 1 / self.delay)
+        for point, gap in zip(points[close], nearest[close]):
+            self._resolve(point, gap / 4)
+
+    def recount(self, left: float) -> None:
+        """Measure the multiplicity of every root right of `left`."""
+        with np.errstate(all="ignore"):
+            points = self._upper[self._upper.real > left]
+            offset = 1e3 * SAME_ROOT * self._scale(points)
+            inside = offset * self.log_derivative(points + offset)
+            for point in points[~(np.abs(inside - 1) < 0.1)]:
+                self._resolve(point, 0.0)
+
+    def _scale(self, s: Array) -> Array:
+        return np.maximum(np.abs(s), self.slow)
+
+    def _tolerance(self, s: Array, share: float) -> Array:
+        return share * (np.abs(s) + 1e-2 * self.slow)
+
+    def _newton(self, s: Array, left: float) -> tuple[Array, Array]:
+        """Return the last iterates and steps: zero where converged, infinite where given up."""
+        sizes, active = np.full(len(s), np.inf), np.arange(len(s))
+        left = max(left, -LARGEST_EXPONENT / self.delay)
+        for _ in range(NEWTON_STEPS):
+            strayed = ~(s[active].real > left) | ~np.isfinite(s[active])
+            sizes[active[strayed]] = np.inf
+            if not (active := active[~strayed]).size:
+                break
+            slope = self.log_derivative(s[active])
+            step = np.where(np.isfinite(slope), -1 / slope, 0.0)
+            # Far left the exponentials dominate, and the way back from there is slow.
+            room = np.maximum(s[active].real, 0.0) + 2 / self.delay
+            step *= room / np.maximum(-step.real, room)
+            s[active] += step
+            size, before = np.abs(step), sizes[active]
+            quadratic = np.isfinite(before) & (size < 1e-3 * before)
+            error = np.where(quadratic, size * (size / before) ** 2, size)
+            done = error <= self._tolerance(s[active], CONVERGED)
+            sizes[active] = np.where(done, 0.0, size)
+            active = active[~done]
+        return s, sizes
+
+    def _tidy(self, s: Array) -> Array:
+        """Put roots that are within rounding of an axis on it."""
+        on_axis = np.abs(s.real) <= self._tolerance(s, NEGLIGIBLE_PART)
+        real = np.abs(s.imag) <= self._tolerance(s, SAME_ROOT / 2)
+        return np.where(on_axis, 0.0, s.real) + 1j * np.where(real, 0.0, s.imag)
+
+    def _distinct(self, points: Array) -> tuple[Array, Array, Array]:
+        """Return the distinct points, where each first occurs, and how often."""
+        same = np.abs(points[:, None] - points) <= self._tolerance(points, SAME_ROOT)
+        first, hits = np.unique(same.argmax(axis=1) if len(points) else [], return_counts=True)
+        return points[first.astype(int)], first.astype(int), hits
+
+    def _is_known(self, points: Array) -> Array:
+        gaps = np.abs(points[:, None] - self._upper).min(axis=1, initial=np.inf)
+        return (gaps <= self._tolerance(points, SAME_ROOT)) | self._is_resolved(points)
+
+    def _is_resolved(self, points: Array) -> Array:
+        circles = np.array(self._circles, dtype=complex).reshape(-1, 2)
+        return (np.abs(points[:, None] - circles[:, 0]) < circles[:, 1].real).any(axis=1)
+
+    def _resolve(self, point: complex, step: float) -> None:
+        """Replace what is known around a point by the roots that a contour integral finds there."""
+        if self._is_resolved(np.array([point]))[0]:
+            return
+        scale = float(self._scale(np.array(point)))
+        radius, best = max(16 * step, 1e-7 * min(scale, 1e3 / self.delay)), None
+        while radius < max(0.5 * min(scale, 1 / self.delay), 17 * step):
+            # A circle that would cut the real axis is centred on it, to keep the symmetry.
+            center = point if point.imag > radius else complex(point.real)
+            size = radius + abs(point - center)
+            moments, noise = self._moments(center, size)
+            count = round(moments[0].real) if noise < WHOLE_NUMBER else None
+            if best is not None and (count != round(best[3][0].real) or noise * size > best[0]):
+                break
+            if count:
+                best = noise * size, center, size, moments, noise
+                if noise * size < CONVERGED * scale:
+                    break
+            radius *= 4
+        if best is not None:
+            _, center, size, moments, noise = best
+            inside = center + size * _roots_from_moments(moments, noise, center.imag == 0)
+            inside = self._tidy(self._polish(inside, 8 * noise * size))
+            outside = self._upper[np.abs(self._upper - center) >= size]
+            self._upper = np.r_[outside, inside[inside.imag >= 0]]
+            self._circles.append((center, size))
+
+    def _moments(self, center: complex, radius: float) -> tuple[Array, float]:
+        """Return the power sums of the roots inside a circle, scaled to it, and their error."""
+        circle = np.exp(2j * np.pi * (np.arange(CIRCLE_POINTS) + 0.5) / CIRCLE_POINTS)
+        samples = radius * circle * self.log_derivative(center + radius * circle)
+        moments = circle ** np.arange(CIRCLE_POINTS // 2 + 1)[:, None] @ samples / CIRCLE_POINTS
+        if not np.isfinite(moments).all():
+            return moments, np.inf
+        return moments, max(abs(moments[0] - round(moments[0].real)), abs(moments[-1]), EPS)
+
+    def _polish(self, cluster: Array, error: float) -> Array:
+        """Sharpen a cluster's members by Newton, if it tells them apart and keeps their mean."""
+        if len(np.unique(cluster)) < len(cluster):
+            return cluster
+        points, steps = self._newton(cluster.copy(), -np.inf)
+        gap = (np.abs(cluster[:, None] - cluster) + np.diag(np.full(len(cluster), np.inf))).min()
+        apart = not steps.any() and np.abs(points - cluster).max() < gap / 10
+        drift = abs(points.mean() - cluster.mean()) - self._tolerance(cluster.mean(), CONVERGED)
+        return points if apart and drift <= error else cluster
+
+
+def _roots_from_moments(moments: Array, noise: float, real: bool) -> Array:
+    """Solve Newton's identities around the mean; moments lost in the noise count as zero."""
+    count = round(moments[0].real)
+    moments = np.r_[count, moments[1:].real if real else moments[1:]]
+    mean = moments[1] / count
+    sums = np.zeros(count + 1, dtype=moments.dtype)
+    for power in range(2, min(count + 1, len(moments))):
+        weights = np.polynomial.polynomial.polypow([-mean, 1.0], power)
+        sums[power] = weights @ moments[: power + 1]
+    sums[np.abs(sums) < 8 * noise] = 0.0
+    coefficients = [1.0]
+    for k in range(1, count + 1):
+        coefficients.append(-np.dot(coefficients[::-1], sums[1 : k + 1]) / k)
+    return mean + np.roots(coefficients)
+
+
+def rightmost_first(roots: Array) -> Array:
+    """Sort by falling real part, then by rising frequency with the upper root of a pair first."""
+    roots = np.asarray(roots, dtype=complex)
+    return roots[np.lexsort((-roots.imag, np.abs(roots.imag), -roots.real))]

@@ -1,0 +1,191 @@
+"""Poles, spectral abscissa and stability of a whole system, loop by loop."""
+
+import warnings
+
+import numpy as np
+import scipy.linalg
+
+from ..model.arrays import EPS, Array
+from ..model.errors import UndecidedError
+from ..model.realization import Realization
+from ..model.structure import merge_equal_delays, split_loops, typical_rate
+from ..numerics.box import PrecisionReached
+from ..numerics.enclosure import solve
+from ..numerics.loop import Loop
+from .count import count_right_of
+from .dominant import CHAIN_GAPS, dominant_roots, lowest_roots
+from .finder import FEW_ROOTS, RootFinder
+from .neutral import chain_abscissa, is_strongly_stable
+from .refine import rightmost_first
+
+# Without a line, a loop gives this many roots more than it has states.
+EXTRA_ROOTS = 5
+
+# A root within this share of its modulus of the line counts as on it, and is listed.
+ON_LINE = 1e-12
+
+# A loop gain this small beside its terms has cancelled, as in a matched Smith predictor.
+CANCELLED = 1e-13
+MAX_CANCELLING_CHANNELS = 16
+
+
+def poles(model: Realization, line: float | None = None) -> Array:
+    """Return the roots on or right of a line, or the dominant ones, rightmost first."""
+    eigenvalues, finders = _factors(model)
+    if line is None:
+        lists = [_dominant(finder) for finder in finders]
+        line = max((bound for _, bound in lists), default=-np.inf)
+    else:
+        lists = [(finder.right_of(line), line) for finder in finders]
+    roots = np.concatenate([eigenvalues, *(roots for roots, _ in lists)])
+    return rightmost_first(roots[roots.real >= line - ON_LINE * np.abs(roots)])
+
+
+def _dominant(finder: RootFinder) -> tuple[Array, float]:
+    wanted, unit = finder.loop.model.order + EXTRA_ROOTS, 1 / finder.delay
+    if np.isinf(finder.chain):
+        return dominant_roots(finder, wanted, finder.chain)
+    # A chain has no rightmost members, so its lowest ones follow the roots that are clear of it.
+    line, left = finder.chain + 1.0137 * CHAIN_GAPS[0] * unit, finder.chain - 2.0137 * unit
+    if finder.estimate(line) > FEW_ROOTS + 4 * wanted:
+        return dominant_roots(finder, wanted, finder.chain)
+    finder.search(finder.chain, finder.radians, left)
+    clear = finder.complete(line)
+    if len(clear) >= wanted:
+        return clear, line
+    lowest = lowest_roots(
+        finder.loop,
+        finder.found,
+        lambda radians: finder.guesses(finder.chain, radians),
+        wanted,
+        left,
+        line,
+    )
+    return np.r_[clear, lowest], left
+
+
+def spectral_abscissa(model: Realization, strong: bool = True) -> float:
+    """Return the supremum of the roots' real parts; if `strong`, over all nearby delays too."""
+    best = chain_abscissa(model, strong)
+    if best == np.inf:
+        return best
+    eigenvalues, finders = _factors(model)
+    chain, best = best, max(best, eigenvalues.real.max(initial=-np.inf))
+    for finder in finders:
+        roots, _ = dominant_roots(finder, 1, max(chain, finder.chain))
+        best = max(best, np.r_[roots, finder.found.roots].real.max(initial=-np.inf))
+    return float(best)
+
+
+def is_stable(model: Realization) -> bool:
+    """Prove that every root is left of the axis, also after small changes of the delays.
+
+    A root within rounding of the axis gives False. Raises `UndecidedError` if the budget runs out.
+    """
+    if not is_strongly_stable(model):
+        return False
+    rational, loops = split_loops(merge_equal_delays(model))
+    return all(map(is_hurwitz, rational)) and all(map(_is_loop_stable, loops))
+
+
+def count_unstable(model: Realization) -> int:
+    """Count the roots right of the axis, which must hold none, without finding them."""
+    rational, loops = split_loops(merge_equal_delays(model))
+    count = sum(np.count_nonzero(_eigenvalues(A).real >= 0) for A in rational)
+    return int(count + sum(count_right_of(Loop(merge_equal_delays(M)), 0.0).roots for M in loops))
+
+
+def _is_loop_stable(model: Realization) -> bool:
+    finder = RootFinder(merge_equal_delays(model))
+
+    def has_unstable_root() -> bool:
+        return bool((finder.found.roots.real >= 0).any())
+
+    guesses = finder.guesses(0.0, finder.radians)
+    guesses = guesses[np.argsort(-guesses.real)[:4]]
+    finder.found.add(guesses[guesses.real > -0.1 / finder.delay], -1 / finder.delay)
+    if not has_unstable_root() and finder.estimate(0.0) > FEW_ROOTS:
+        finder.search_at_peak(0.0)
+    try:
+        return not has_unstable_root() and finder.count(0.0) == 0
+    except PrecisionReached:
+        return False
+
+
+def is_hurwitz(A: Array) -> bool:
+    """Prove that a matrix has all eigenvalues left of the axis by more than rounding."""
+    if len(A) <= 1:
+        return bool((A < 0).all())
+    A = scipy.linalg.matrix_balance(A, permute=False)[0]
+    if _eigenvalues(A).real.max() >= 0:
+        return False
+    with warnings.catch_warnings(action="ignore"):
+        P = scipy.linalg.solve_continuous_lyapunov(A.T, -np.eye(len(A)))
+        P = (P + P.T) / 2
+        doubt = np.linalg.norm(A.T @ P + P @ A + np.eye(len(A)))
+        doubt += 8 * EPS * np.linalg.norm(np.abs(P) @ np.abs(A))
+    if doubt < 1 and np.linalg.eigvalsh(P)[0] > 0:
+        return True
+    # The count's entrywise bounds reach stiffer and less normal matrices than a norm does.
+    try:
+        return count_right_of(Loop(Realization.retarded(A, [], [])), 0.0).roots == 0
+    except PrecisionReached:
+        return False
+
+
+def _eigenvalues(A: Array) -> Array:
+    """Return eigenvalues, with those within rounding of the axis put on it."""
+    values = np.linalg.eigvals(A).astype(complex)
+    noise = 4 * EPS * np.abs(values).max(initial=0.0)
+    return np.where(np.abs(values.real) <= noise, 1j * values.imag, values)
+
+
+def _factors(model: Realization) -> tuple[Array, list[RootFinder]]:
+    """Return the roots that no delay moves, and a finder for each loop with a delay."""
+    rational, loops = split_loops(merge_equal_delays(model))
+    finders = []
+    for loop in loops:
+        if _delays_cancel(loop):
+            rational.append(loop.A)
+        else:
+            finders.append(RootFinder(merge_equal_delays(loop)))
+    return np.concatenate([np.zeros(0, dtype=complex), *map(_eigenvalues, rational)]), finders
+
+
+def _delays_cancel(model: Realization) -> bool:
+    """Tell whether ``det(I - G(s) Z)`` is one for all `s` and `Z`, up to rounding.
+
+    Left of the axis ``exp(-s tau)`` would magnify that rounding into roots that do not exist.
+    """
+    n, q = model.order, model.nchannels
+    if not 2 <= q <= MAX_CANCELLING_CHANNELS:
+        return False
+
+    def cancels(rate: float) -> bool:
+        G = model.F @ solve(rate * (0.61 + 0.83j) * np.eye(n) - model.A, model.H) + model.Dzw
+        G = G * np.exp(1j * (1.0 + model.owner) ** 2) / (np.abs(G).max() or 1.0)
+        powers = np.arange(1, q + 1)
+        return all(
+            abs(np.trace(np.linalg.matrix_power(G, k)))
+            <= CANCELLED * np.trace(np.linalg.matrix_power(np.abs(G), k))
+            for k in powers
+        )
+
+    if not cancels(typical_rate(model)):
+        return False
+    rates = np.abs(np.linalg.eigvals(model.A))
+    return all(map(cancels, np.r_[1 / model.channel_tau.max(), rates[rates > 0]]))
+
+
+def require_stable(model: Realization, purpose: str) -> None:
+    """Raise a `ValueError` that names the rightmost root unless the system is stable."""
+    if is_stable(model):
+        return
+    if not is_strongly_stable(model):
+        cause = f"its neutral chain lies at Re s = {chain_abscissa(model, True):.6g}"
+    else:
+        try:
+            cause = f"its rightmost root is {poles(model)[0]:.6g}"
+        except UndecidedError:
+            cause = "it has a root on or right of the axis"
+    raise ValueError(f"{purpose} needs a stable system, but {cause}; stabilise it first")

@@ -1,0 +1,124 @@
+"""Roots on the axis while several delays vary: Newton's method, and the search over phases."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..numerics.box import Assessment, Minimum, frequency_cells, minimize
+from ..numerics.cells import Cells
+from ..numerics.frequency import batch_size
+from ..numerics.loop import Loop
+
+NEWTON_STEPS = 12
+NEWTON_STARTS = 6
+
+# Steps below this, in radians or relative to the frequency, have converged.
+CONVERGED = 1e-9
+
+# Where a root only grazes the axis the steps stay larger; this close to singular is on it.
+GRAZING = 1e-14
+
+# Derivatives are read off the slopes of cells of this relative size.
+PROBE = 1e-4
+
+# Up to this size a cell costs numpy's overhead; the default budget shrinks for larger ones.
+SMALL_CELL = 2_000
+
+
+def cell_budget(loop: Loop, cells: int) -> int:
+    """Scale a default budget down for large systems, to bound the time."""
+    return max(cells // 50, min(cells, cells * SMALL_CELL // loop.entries))
+
+
+def project(
+    loop: Loop, cells_of: Callable[[Array, Array], Cells], points: Array, directions: Array
+) -> Array:
+    """Move points onto roots on the axis, and return those that got there.
+
+    A point is a frequency followed by the parameters that `cells_of` takes. It moves within the span
+    of its ``(directions, parameters)`` matrix, whose rows have about the size of a radian.
+    """
+    points, active = points.copy(), np.arange(len(points))
+    arrived = np.zeros(len(points), dtype=bool)
+    half = PROBE * np.abs(directions).max(axis=1)
+    along = directions / np.where(half > 0, half, 1.0)[:, None]
+    for _ in range(NEWTON_STEPS):
+        at = points[active]
+        slopes = loop.variation(cells_of(at - half[active], at + half[active]))[0].slopes
+        moves = np.einsum("bdp,bpij->bdij", along[active], slopes)
+        gradient = np.trace(moves, axis1=2, axis2=3)
+        exact = ~np.isfinite(gradient).all(axis=1)
+        gradient = np.nan_to_num(gradient, posinf=0.0, neginf=0.0)
+        # Near a semisimple root of multiplicity k, trace(X)^2 / trace(X^2) is k.
+        squares = np.einsum("bdij,bdji->bd", moves, moves)
+        multiple = np.abs(gradient**2).sum(axis=1) / np.abs(squares).sum(axis=1)
+        multiple = np.where(np.abs(gradient).max(axis=1) > 20, np.fmax(np.round(multiple), 1), 1)
+        jacobian = np.stack([gradient.real, gradient.imag], axis=1)
+        step = -np.linalg.pinv(jacobian)[:, :, 0] * multiple[:, None]
+        size = np.abs(step).max(axis=1)
+        step *= (0.5 / np.maximum(size, 0.5))[:, None]
+        points[active] += np.einsum("bd,bdp->bp", step, directions[active])
+        closeness = np.abs(gradient).max(axis=1)
+        done = (
+            exact | (closeness * GRAZING > 1) | ((closeness * CONVERGED > 1) & (size < CONVERGED))
+        )
+        arrived[active[done]] = True
+        if not (active := active[~done & (points[active, 0] > 0)]).size:
+            break
+    return points[arrived & (points[:, 0] > 0)]
+
+
+def search_phases(
+    loop: Loop,
+    moving: Array,
+    height: float,
+    cost: Callable[[Array, Array], Array],
+    *,
+    rtol: float,
+    budget: int,
+    enough: float = np.inf,
+    lowest: float = 0.0,
+    progress: bool = False,
+) -> Minimum:
+    """Minimise a cost over the roots on the axis, with a free phase for each delay in `moving`.
+
+    Points are ``(omega, phases)`` with ``0 <= omega <= height`` and phases in ``[0, 2 pi]``, and
+    ``cost(low, high)`` bounds the cost from below on boxes of them. The other delays keep their
+    values. If there is no such root, the minimum is infinite. Costs from `enough` up are of no
+    interest, and cells below the frequency `lowest` are given up, leaving their bounds.
+    """
+    mix = np.eye(len(loop.model.tau))[moving]
+    fixed = loop.model.tau * ~mix.any(axis=0)
+
+    def cells_of(low: Array, high: Array) -> Cells:
+        return Cells.over_phases(low, high, fixed, mix)
+
+    def assess(low: Array, high: Array, best: float) -> Assessment:
+        free, weights = loop.exclude_roots(cells_of(low, high))
+        bounds = np.where(free, np.inf, cost(low, high))
+        weights[(high[:, 0] < lowest) & ((high - low)[:, 1:].max(axis=1) < 0.1)] = 0.0
+        middle = (low + high) / 2
+        promise = np.where(bounds < best, cost(middle, middle), np.inf)
+        starts = np.argsort(promise)[: min(NEWTON_STARTS, np.count_nonzero(promise < best))]
+        if not starts.size:
+            return Assessment(bounds, weights)
+        scale = np.ones_like(middle[starts])
+        scale[:, 0] = middle[starts, 0] / (1 + middle[starts, 0] * fixed.max())
+        roots = project(loop, cells_of, middle[starts], scale[:, None] * np.eye(scale.shape[1]))
+        roots = roots[roots[:, 0] > lowest]
+        roots[:, 1:] %= 2 * np.pi
+        costs = cost(roots, roots)
+        if not (costs < enough).any():
+            return Assessment(bounds, weights)
+        return Assessment(bounds, weights, costs.min(), roots[np.argmin(costs)])
+
+    low, high = frequency_cells(min(loop.slow_rate, height) / 10, height)
+    low, high = (
+        np.pad(M, ((0, 0), (0, len(mix))), constant_values=v)
+        for M, v in ((low, 0), (high, 2 * np.pi))
+    )
+    batch = batch_size(loop.entries * (1 + len(mix)))
+    return minimize(
+        assess, low, high, rtol=rtol, budget=budget, batch=batch, enough=enough, progress=progress
+    )
