@@ -1,0 +1,85 @@
+"""Exact time delays for python-control."""
+
+from .design.abscissa import stabilize
+from .design.hinf import hinf_tune
+from .design.pid import pid_tune
+from .design.region import pid_region
+from .design.smith import smith_predictor
+from .independent.measures import matrix_measure
+from .interop.building import add_delay, append, delay, exp, feedback
+from .interop.frequency_plots import (
+    bode_plot,
+    gangof4_plot,
+    nichols_plot,
+    nyquist_plot,
+    nyquist_response,
+    pole_zero_plot,
+    singular_values_plot,
+)
+from .interop.loop_margins import all_margins, bandwidth, disk_margins, margin, stability_margins
+from .interop.time_responses import (
+    forced_response,
+    impulse_response,
+    initial_response,
+    step_info,
+    step_response,
+)
+from .interop.wiring import interconnect, lft, minreal
+from .margins.ray import Crossing
+from .margins.windows import StabilityWindows
+from .model.errors import AccuracyWarning, LimitError, UndecidedError
+from .model.results import Bound, Certificate, Verdict, Witness
+from .model.uncertainty import Interval, NormBounded, Parametric, Polytope
+from .numerics.mu import mu_bounds
+from .system.core import DelayStateSpace
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AccuracyWarning",
+    "Bound",
+    "Certificate",
+    "Crossing",
+    "DelayStateSpace",
+    "Interval",
+    "LimitError",
+    "NormBounded",
+    "Parametric",
+    "Polytope",
+    "StabilityWindows",
+    "UndecidedError",
+    "Verdict",
+    "Witness",
+    "add_delay",
+    "all_margins",
+    "append",
+    "bandwidth",
+    "bode_plot",
+    "delay",
+    "disk_margins",
+    "exp",
+    "feedback",
+    "forced_response",
+    "gangof4_plot",
+    "hinf_tune",
+    "impulse_response",
+    "initial_response",
+    "interconnect",
+    "lft",
+    "margin",
+    "matrix_measure",
+    "minreal",
+    "mu_bounds",
+    "nichols_plot",
+    "nyquist_plot",
+    "nyquist_response",
+    "pid_region",
+    "pid_tune",
+    "pole_zero_plot",
+    "singular_values_plot",
+    "smith_predictor",
+    "stability_margins",
+    "stabilize",
+    "step_info",
+    "step_response",
+]

@@ -1,0 +1,1 @@
+"""python-control's functions, for delay systems."""

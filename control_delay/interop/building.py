@@ -1,0 +1,155 @@
+"""Make delay systems from python-control's, and combine the two kinds."""
+
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from ..model import algebra
+from ..model.checks import as_delays, as_matrix, as_number
+from ..model.realization import Realization
+from ..model.transfer import minimal_states, with_entry_delays
+from ..system.core import DelayStateSpace
+from ..system.operands import as_delay_names, to_expression
+
+
+def delay(tau: float, name: str | None = None) -> DelayStateSpace:
+    """Return the pure delay ``exp(-tau s)``.
+
+    Parameters
+    ----------
+    tau : float
+    name : str, optional
+        The name of the delay, for `vary` and `with_tau`. Delays of one name are one parameter.
+
+    Examples
+    --------
+    >>> plant = 2 / (5 * s + 1) * cd.delay(1.0, "transport")
+    >>> plant.tau, plant.delay_names
+    (array([1.]), ('transport',))
+    """
+    value = as_delays(as_number(tau, "tau"), "tau")
+    return DelayStateSpace._of(Realization.delays(value, [0], as_delay_names(name, 1)))
+
+
+def exp(exponent: ct.TransferFunction) -> DelayStateSpace:
+    """Return the pure delay written as ``exp(-tau * s)``, with ``s = ct.tf("s")``.
+
+    Examples
+    --------
+    >>> cd.exp(-2 * s).tau
+    array([2.])
+    """
+    if not isinstance(exponent, ct.TransferFunction):
+        raise TypeError(
+            f"exponent must be -tau * s, not {type(exponent).__name__}; or use delay(tau)"
+        )
+    model = to_expression(exponent, "exponent")
+    if model.D.shape != (1, 1) or model.order or model.D.any() or len(model.derivatives) > 1:
+        raise ValueError("exponent must have the form -tau * s, with s = ct.tf('s')")
+    tau = -model.derivatives[0].item() if model.derivatives else 0.0
+    if tau < 0:
+        raise ValueError(f"exponent is {-tau:g} * s, a negative delay; write exp(-tau * s)")
+    return delay(tau)
+
+
+def add_delay(sys: Any, input: Any = None, output: Any = None, io: Any = None) -> DelayStateSpace:
+    """Give a system dead times at its inputs, at its outputs, or in each entry.
+
+    The new delays follow the system's own, in the order `input`, `output`, `io`. Zeros keep their
+    place. Signal names are kept.
+
+    Parameters
+    ----------
+    sys : StateSpace, TransferFunction, DelayStateSpace or array_like
+    input, output : float or sequence of float, optional
+        A delay for each signal. A single number is one delay that all signals share.
+    io : (outputs, inputs) array_like, optional
+        A delay for each entry of the transfer matrix, listed row by row in ``tau``. The system
+        must be free of delays. Each input (or each output) gets its own copy of the states.
+
+    Examples
+    --------
+    >>> G = ct.tf([[[12.8], [-18.9]], [[6.6], [-19.4]]],
+    ...           [[[16.7, 1], [21, 1]], [[10.9, 1], [14.4, 1]]])
+    >>> cd.add_delay(G, io=[[1, 3], [7, 3]]).tau
+    array([1., 3., 7., 3.])
+    """
+    model = to_expression(sys, "sys")
+    own, (p, m) = len(model.tau), model.D.shape
+    if io is not None:
+        model = _delay_entries(model, io)
+    entries = len(model.tau) - own
+    for value, name, count in ((input, "input", m), (output, "output", p)):
+        if value is not None:
+            tau = as_delays(value, name)
+            tau = tau if len(tau) == 1 else as_delays(tau, name, count)
+            line = Realization.delays(tau, np.arange(count) % len(tau))
+            model = algebra.in_series(model, line, reverse=name == "output")
+    if entries:
+        places = np.roll(np.arange(len(model.tau)), entries)
+        model = model.regroup(places, model.tau[np.argsort(places)])
+    if not isinstance(sys, ct.LTI):
+        return DelayStateSpace._of(model)
+    return DelayStateSpace._of(
+        model, None if sys._generic_name_check() else sys.name, sys.input_labels, sys.output_labels
+    )
+
+
+def _delay_entries(model: Realization, io: Any) -> Realization:
+    if len(model.tau):
+        raise ValueError("io needs a system without delays; give all its dead times in one call")
+    tau = as_matrix(io, "io", *model.D.shape)
+    as_delays(tau.ravel(), "io")
+    unstable = [(np.linalg.eigvals(M.A).real >= 0).sum() for M in (model, minimal_states(model))]
+    if tau.size > 1 and unstable[1] < unstable[0]:
+        raise ValueError(
+            "io acts on the transfer matrix, and would hide an unstable mode of sys that is "
+            "uncontrollable or unobservable; use input= and output=, or remove it with ct.minreal"
+        )
+    return with_entry_delays(model, tau)
+
+
+def feedback(sys1: Any, sys2: Any = 1, sign: float = -1, **kwargs: Any) -> Any:
+    """Close a loop as `control.feedback` does, with delays allowed on either side.
+
+    A SISO system or number in a loop with a square system acts on each signal.
+
+    Parameters
+    ----------
+    sys1, sys2 : system, number or array
+        The forward and the return path.
+    sign : float
+        -1 for negative feedback, 1 for positive.
+    **kwargs
+        `name`, `inputs` and `outputs` of the result.
+
+    Examples
+    --------
+    >>> float(cd.feedback(1 / (0.1 * s + 1), cd.delay(0.1)).dcgain())
+    0.5
+    """
+    if has_delay(sys1, sys2):
+        return DelayStateSpace._of(to_expression(sys1, "sys1")).feedback(sys2, sign, **kwargs)
+    if isinstance(sys1, ct.LTI) and sys1.ninputs == sys1.noutputs > 1 and np.isscalar(sys2):
+        sys2 = as_number(sys2, "sys2") * np.eye(sys1.ninputs)
+    return ct.feedback(sys1, sys2, sign, **kwargs)
+
+
+def append(*sys: Any, **kwargs: Any) -> Any:
+    """Put systems side by side as `control.append` does, with delays allowed in any of them.
+
+    Examples
+    --------
+    >>> cd.append(1 / (s + 1), cd.delay(2)).shape
+    (2, 2)
+    """
+    if not has_delay(*sys):
+        return ct.append(*sys, **kwargs)
+    parts = (to_expression(part, f"sys[{k}]") for k, part in enumerate(sys))
+    return DelayStateSpace._of(algebra.append(*parts), **kwargs)
+
+
+def has_delay(*systems: Any) -> bool:
+    """Tell whether any of the arguments is a delay system."""
+    return any(isinstance(system, DelayStateSpace) for system in systems)

@@ -1,0 +1,1 @@
+"""Gains at fixed delays and over boxes of delays."""

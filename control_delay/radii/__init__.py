@@ -1,0 +1,1 @@
+"""Stability radii for constant and time-varying perturbations."""

@@ -1,0 +1,1 @@
+"""The tests mirror the package. `oracles` and `systems` hold what they share."""
