@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array
-from .checks import as_matrices
+from .checks import as_matrices, as_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ def _weights(
             raise ValueError(
                 f"{name} has {len(value)} weights; give {count}: one for A and one for each delay"
             )
-        value = [np.eye(order) * M if np.isscalar(M) else M for M in value]
+        value = [np.eye(order) * as_number(M, name) if np.isscalar(M) else M for M in value]
     return [
         np.eye(order) if M is None else M for M in as_matrices(value, name, count, rows, columns)
     ]

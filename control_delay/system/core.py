@@ -114,7 +114,7 @@ class DelayStateSpace(ct.LTI):
         return self._of(model, **self._names())
 
     def _names(self) -> dict[str, Any]:
-        name = None if self._generic_name_check() else self.name
+        name: str | None = None if self._generic_name_check() else self.name
         return {"name": name, "inputs": self.input_labels, "outputs": self.output_labels}
 
     @property
