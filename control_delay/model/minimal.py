@@ -1,0 +1,128 @@
+"""Remove the states, channels and delays that a transfer matrix does not need.
+
+The states form one block of signals, and the channels of each delay another. The part that the
+inputs reach is the smallest subspace that is invariant and splits along these blocks, so cutting
+the rest off keeps the transfer matrix for all values of the delays.
+"""
+
+import numpy as np
+import scipy.linalg
+
+from .arrays import CANCELLATION, Array
+from .realization import Realization
+from .structure import balanced, connected_part, typical_rate
+from .transfer import RANK_TOLERANCE, SAME_RESPONSE, minimal_states
+
+
+def minimal(model: Realization, tol: float | None = None) -> Realization:
+    """Remove hidden states, unused channels, and the delays that are left without a channel.
+
+    Unnamed delays of equal value become one delay if that removes states, as it does in
+    ``L / (1 + L)``. A cancellation that needs a delay to change places with a lag is not seen.
+
+    `tol` is the relative size below which a direction counts as hidden. Without it, a reduction is
+    made only if the response is the same up to rounding.
+    """
+    if model.derivatives:
+        return minimal_states(model)
+    reduced = _reduce(connected_part(model), tol)
+    joined = _join_equal_delays(reduced)
+    if joined is not reduced and (shorter := _reduce(joined, tol)).order < reduced.order:
+        reduced = shorter
+    used = np.unique(reduced.owner)
+    group = np.searchsorted(used, np.arange(len(reduced.tau)))
+    return reduced.regroup(group, reduced.tau[used], [reduced.names[k] for k in used])
+
+
+def _join_equal_delays(model: Realization) -> Realization:
+    keys = list(zip(model.tau, model.names))
+    first = [keys.index(key) for key in keys]
+    return model if len(set(first)) == len(first) else model.regroup(first, model.tau, model.names)
+
+
+def _reduce(model: Realization, tol: float | None) -> Realization:
+    if not model.loop_matrix.size:
+        return model
+    unit = 2.0 ** -round(float(np.log2(typical_rate(model))))
+    scaled = balanced(model.in_time_unit(unit))
+    # A stiff system can have real directions below the usual tolerance, so a finer one is next.
+    for level in (RANK_TOLERANCE, RANK_TOLERANCE / 1000) if tol is None else (tol,):
+        reduced = scaled
+        for _ in range(2):
+            reduced = connected_part(_reached_part(reduced, level)).transposed()
+        if reduced.matrix.shape == model.matrix.shape:
+            break
+        if tol is not None or _same_response(scaled, reduced):
+            return reduced.in_time_unit(1 / unit)
+    return model
+
+
+def _reached_part(model: Realization, tol: float) -> Realization:
+    """Restrict to what the inputs reach, in coordinates that are a subset of the old ones.
+
+    Unlike an orthogonal basis, these keep the exact zeros that mark integrators and dead times.
+    """
+    n, (p, m) = model.order, model.D.shape
+    blocks = [np.arange(n), *(n + np.flatnonzero(model.owner == k) for k in np.unique(model.owner))]
+    kept, spans = [], []
+    for block, Q in zip(blocks, _reached_bases(model, blocks, tol)):
+        rank = Q.shape[1]
+        if rank in (0, len(block)):
+            pivots, span = np.arange(rank), np.eye(len(block), rank)
+        else:
+            pivots = np.sort(scipy.linalg.qr(Q.T, mode="r", pivoting=True)[1][:rank])
+            span = np.linalg.solve(Q[pivots].T, Q.T).T
+        kept.append(block[pivots])
+        spans.append(np.where(np.abs(span) > tol, span, 0.0))
+    columns = scipy.linalg.block_diag(spans[0], np.eye(m), *spans[1:])
+    channels = np.concatenate([np.zeros(0, dtype=int), *kept[1:]])
+    rows = model.matrix[np.r_[kept[0], n : n + p, p + channels]]
+    matrix = rows @ columns
+    matrix[np.abs(matrix) <= min(tol, RANK_TOLERANCE) * (np.abs(rows) @ np.abs(columns))] = 0.0
+    owner = model.owner[channels - n]
+    return Realization.from_matrix(matrix, len(kept[0]), model.tau, owner, model.names)
+
+
+def _reached_bases(model: Realization, blocks: list[Array], tol: float) -> list[Array]:
+    """Grow an orthonormal basis in each block until the loop matrix leads out of none."""
+    loop, inputs = model.loop_matrix, np.vstack([model.B, model.Dzu])
+    bases = [np.zeros((len(block), 0)) for block in blocks]
+    # Each entry holds images of new directions, and the size of the terms that made each image.
+    waiting = [(inputs, np.abs(inputs))]
+    while waiting:
+        images, terms = waiting.pop(0)
+        for k, block in enumerate(blocks):
+            size = np.linalg.norm(terms[block], axis=0)
+            fresh = images[block][:, size > 0] / size[size > 0]
+            if not fresh.size or bases[k].shape[1] == len(block):
+                continue
+            for _ in range(2):
+                fresh = fresh - bases[k] @ (bases[k].T @ fresh)
+            U, values, _ = np.linalg.svd(fresh, full_matrices=False)
+            if (new := U[:, values > tol]).size:
+                new = np.linalg.qr(new - bases[k] @ (bases[k].T @ new))[0]
+                bases[k] = np.hstack([bases[k], new])
+                reach = np.abs(loop[:, block]).sum(axis=1, keepdims=True)
+                waiting.append((loop[:, block] @ new, np.repeat(reach, new.shape[1], axis=1)))
+    return bases
+
+
+def _same_response(full: Realization, reduced: Realization) -> bool:
+    """Compare near every time scale of `full`, with arbitrary phases for the delays."""
+    phasors = np.exp(1j * (1.0 + np.arange(len(full.tau))) ** 2)
+    rates = np.abs(np.r_[1.0, np.linalg.eigvals(full.A), 1 / full.tau[full.tau > 0]])
+    octaves = np.unique(np.round(np.log2(rates[rates > CANCELLATION])))
+
+    def response(model: Realization, s: complex) -> tuple[Array, Array]:
+        diagonal = np.r_[np.full(model.order, s), phasors[model.owner]]
+        signals = np.linalg.solve(
+            np.diag(diagonal) - model.loop_matrix, np.vstack([model.B, model.Dzu])
+        )
+        outputs = np.hstack([model.C, model.Dyw])
+        return outputs @ signals, np.abs(outputs) @ np.abs(signals)
+
+    for s in 2.0**octaves * (0.61 + 0.83j):
+        value, terms = response(full, s)
+        if (np.abs(response(reduced, s)[0] - value) > SAME_RESPONSE * terms).any():
+            return False
+    return True
