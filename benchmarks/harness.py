@@ -80,4 +80,5 @@ class Row:
             )
         memory = "" if self.ours.megabytes is None else f"{self.ours.megabytes:.1f} MB"
         cells = (self.work, f"{self.ours.seconds:.3g} s", self.baseline_name, ratio)
-        return f"| {' | '.join((*cells, target + ('' if met else ' **missed**'), memory, self.accuracy))} |"
+        verdict = target if met else f"{target} **missed**"
+        return f"| {' | '.join((*cells, verdict, memory, self.accuracy))} |"

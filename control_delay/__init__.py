@@ -17,6 +17,7 @@ from .interop.frequency_plots import (
     singular_values_plot,
 )
 from .interop.loop_margins import all_margins, bandwidth, disk_margins, margin, stability_margins
+from .interop.norms import linfnorm, norm
 from .interop.time_responses import (
     forced_response,
     impulse_response,
@@ -66,11 +67,13 @@ __all__ = [
     "initial_response",
     "interconnect",
     "lft",
+    "linfnorm",
     "margin",
     "matrix_measure",
     "minreal",
     "mu_bounds",
     "nichols_plot",
+    "norm",
     "nyquist_plot",
     "nyquist_response",
     "pid_region",

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.arrays import Array
+from ..model.pade import PadePhase
 from ..model.realization import Realization
 from ..model.results import Witness
 from ..model.structure import split_loops
@@ -44,22 +45,24 @@ def nearest_crossing(
     rtol: float = DEFAULT_RTOL,
     budget: int | None = None,
     progress: bool = False,
+    cap: float = np.inf,
+    pade: PadePhase | None = None,
 ) -> Distance:
     """Bracket the distance from ``model.tau`` to instability, for a system that is stable there.
 
     Delays of weight zero are fixed, and none goes below zero. Each loop is searched by itself: to
-    rounding if one of its delays moves, else to `rtol` within `budget` cells.
+    rounding if one of its delays moves, else to `rtol` within `budget` cells. Distances beyond `cap`
+    need not be told apart. With `pade`, the moving delays start at zero and are replaced by that
+    outer approximant.
     """
     fixed_at_zero = (weights == 0) & (model.tau == 0)
-    best = Distance(np.inf, np.inf)
+    best = Distance(cap, np.inf)
     for loop in split_loops(model.without_delays(fixed_at_zero))[1]:
-        moving = np.flatnonzero((weights > 0) & (loop.channels > 0))
+        moving, cap = np.flatnonzero((weights > 0) & (loop.channels > 0)), min(cap, best.upper)
         if len(moving) == 1:
-            found = _along_one_delay(loop, moving[0], weights[moving[0]], best.upper)
+            found = _along_one_delay(loop, moving[0], weights[moving[0]], cap, pade)
         elif len(moving):
-            found = _BoxSearch(loop, moving, weights[moving], progress).run(
-                best.upper, rtol, budget
-            )
+            found = _BoxSearch(loop, moving, weights[moving], pade, progress).run(cap, rtol, budget)
         else:
             continue
         nearer = found if found.upper < best.upper else best
@@ -73,13 +76,25 @@ def nearest_delays(omega: Array, phases: Array, nominal: Array) -> Array:
     return (phases + 2 * np.pi * turns) / omega
 
 
-def _along_one_delay(model: Realization, delay: int, weight: float, cap: float) -> Distance:
+def _unwarped(phases: Array, pade: PadePhase | None) -> Array:
+    """Return the value of ``omega * tau`` that gives each phase."""
+    return phases if pade is None else pade.argument(phases)
+
+
+def _along_one_delay(
+    model: Realization, delay: int, weight: float, cap: float, pade: PadePhase | None
+) -> Distance:
     nominal, loop = model.tau[delay], Loop(model)
     height = root_free_height(loop)
     best, lower = Distance(np.inf, np.inf), np.inf
-    for crossing in phase_crossings(loop, delay, height, nominal + cap * weight, nominal == 0):
-        tau = model.tau.copy()
-        tau[delay] = nearest_delays(np.array(crossing.omega), np.array(crossing.angle), nominal)
+    # The approximant reaches a phase earlier than the delay does, by at most its stretch.
+    slack = 1.0 if pade is None else pade.stretch
+    horizon = (nominal + cap * weight) * slack
+    for crossing in phase_crossings(
+        loop, delay, height, horizon, slack if nominal == 0 else np.inf
+    ):
+        tau, angle = model.tau.copy(), _unwarped(np.array(crossing.angle), pade)
+        tau[delay] = nearest_delays(np.array(crossing.omega), angle, nominal)
         distance, doubt = abs(tau[delay] - nominal) / weight, crossing.error * tau[delay] / weight
         lower = min(lower, max(distance - doubt, 0.0))
         if distance + doubt < best.upper:
@@ -90,10 +105,17 @@ def _along_one_delay(model: Realization, delay: int, weight: float, cap: float) 
 class _BoxSearch:
     """A rough search over phases, which also settles an infinite distance, then one over delays."""
 
-    def __init__(self, model: Realization, moving: Array, weights: Array, progress: bool) -> None:
+    def __init__(
+        self,
+        model: Realization,
+        moving: Array,
+        weights: Array,
+        pade: PadePhase | None,
+        progress: bool,
+    ) -> None:
         self.loop, self.moving, self.weights = Loop(model), moving, weights
         self.nominal, self.mix = model.tau[moving], np.eye(len(model.tau))[moving]
-        self.height, self.progress = root_free_height(self.loop), progress
+        self.height, self.pade, self.progress = root_free_height(self.loop), pade, progress
 
     def run(self, cap: float, rtol: float, budget: int | None) -> Distance:
         budget = cell_budget(self.loop, DEFAULT_BUDGET) if budget is None else budget
@@ -113,7 +135,7 @@ class _BoxSearch:
         )
         if rough.point is None:
             return Distance(max(rough.lower, 0.0), np.inf)
-        omega, phases = rough.point[:1], rough.point[1:]
+        omega, phases = rough.point[:1], _unwarped(rough.point[1:], self.pade)
         self.rtol, self.seed = (
             rtol,
             np.r_[omega, nearest_delays(omega, phases, self.nominal) - self.nominal],
@@ -138,6 +160,7 @@ class _BoxSearch:
 
     def _phase_cost(self, low: Array, high: Array) -> Array:
         """Bound the distance from below on boxes of ``(omega, phases)``."""
+        low, high = (np.c_[M[:, :1], _unwarped(M[:, 1:], self.pade)] for M in (low, high))
         turns = np.maximum(np.floor((high[:, :1] * self.nominal - low[:, 1:]) / (2 * np.pi)), 0)
         gaps = []
         for full in (2 * np.pi * turns, 2 * np.pi * (turns + 1)):
@@ -146,7 +169,7 @@ class _BoxSearch:
         return (np.minimum(*gaps) / self.weights).max(axis=1)
 
     def _cells(self, low: Array, high: Array) -> Cells:
-        return Cells.over_delays(low, high, self.loop.model.tau, self.mix)
+        return Cells.over_delays(low, high, self.loop.model.tau, self.mix, self.pade)
 
     def _distance(self, points: Array) -> Array:
         return (np.abs(points[..., 1:]) / self.weights).max(axis=-1)

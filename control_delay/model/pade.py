@@ -1,6 +1,7 @@
 """The Pade block, and systems whose delays are replaced by it."""
 
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,40 @@ def pade_block(order: int) -> tuple[Array, Array, Array, float]:
     X[0, 0] = 0.5
     A = -np.linalg.inv(X)
     return frozen(A), frozen(A[:, :1]), frozen(A[:1]), (-1.0) ** order
+
+
+@dataclass(frozen=True)
+class PadePhase:
+    """The phase lag of ``R(j stretch x)``, where `R` is the approximant; that of a delay is `x`."""
+
+    order: int
+    stretch: float = 1.0
+
+    @cached_property
+    def poles(self) -> Array:
+        """The poles of ``R(stretch s)``."""
+        return np.linalg.eigvals(pade_block(self.order)[0]) / self.stretch
+
+    def lag(self, x: Array) -> Array:
+        """Return the continuous phase lag."""
+        return 2 * np.angle(1j * np.asarray(x)[..., None] - self.poles).sum(axis=-1)
+
+    def slope(self, x: Array) -> Array:
+        """Return its derivative, which lies between 0 and `stretch`."""
+        return 2 * (1 / (1j * x[..., None] - self.poles)).real.sum(axis=-1)
+
+    @property
+    def curvature(self) -> float:
+        """A bound on the second derivative."""
+        return float(1.3 * (1 / self.poles.real**2).sum())
+
+    def argument(self, lag: Array) -> Array:
+        """Invert `lag`, for lags up to a full turn."""
+        x = np.asarray(lag) / self.stretch
+        # The lag is concave, so Newton's method rises to the solution without passing it.
+        for _ in range(8):
+            x = x + (lag - self.lag(x)) / self.slope(x)
+        return np.where(lag > 0, x, 0.0)
 
 
 def pade_matrices(

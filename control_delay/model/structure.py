@@ -18,6 +18,9 @@ RATIO_TOLERANCE = 1e-13
 # A change of basis costs rounding and exact zeros, so it must shrink the matrices this much.
 WORTHWHILE_SHRINKING = 8.0
 
+# What balancing takes for the diagonal entry of an integrator, relative to the fastest rate.
+DIAGONAL_FLOOR = 1e-3
+
 
 def cycles(matrix: Array) -> list[Array]:
     """Return the index sets of the irreducible diagonal blocks of a square matrix."""
@@ -145,6 +148,34 @@ def as_one_delay(model: Realization, multiples: Array) -> Realization:
     return Realization.from_matrix(matrix, n, np.r_[model.tau, 0.0], owner)
 
 
+def phase_roles(model: Realization) -> Array:
+    """Return a signed sum of delays for each delay that gives the same gains on the axis.
+
+    Row `k` is zero if delay `k` only turns inputs or outputs, or if it acts only together with an
+    earlier delay, as delays in series do; the earlier one's row then holds both.
+    """
+    rows, columns = model.matrix.shape
+    n, q, count = model.order, model.nchannels, len(model.tau)
+    links = np.zeros((rows + columns,) * 2, dtype=bool)
+    links[:rows, rows:] = model.matrix != 0
+    links[:n, rows : rows + n] |= np.eye(n, dtype=bool)
+    parts, part = connected_components(csr_array(links), directed=False)
+    # Turning all signals of one part shifts the phases of the channels that enter and leave it.
+    turns = np.eye(parts)[part[rows + columns - q :]] - np.eye(parts)[part[rows - q : rows]]
+    effects = np.eye(count)[model.owner]
+    effects -= turns @ np.linalg.lstsq(turns, effects)[0]
+    roles = np.zeros((count, count))
+    for k in np.flatnonzero(np.abs(effects).max(axis=0, initial=0.0) > 1e-9):
+        j, sign = next(
+            (j, sign)
+            for j in range(k + 1)
+            for sign in (1.0, -1.0)
+            if np.allclose(effects[:, k], sign * effects[:, j], rtol=0, atol=1e-9)
+        )
+        roles[j, k] = sign
+    return roles
+
+
 def balanced(model: Realization) -> Realization:
     """Scale states and channels by powers of two to even out the matrices, without rounding."""
     n = model.order
@@ -156,8 +187,12 @@ def balanced(model: Realization) -> Realization:
     size[-1, :-1] = np.abs(np.hstack([model.C, model.Dyw])).sum(axis=0)
     # State rows are rates and channel rows are pure numbers: compare them in one unit.
     size[:n] /= 2.0 ** np.round(np.log2(typical_rate(model)))
-    np.fill_diagonal(size, 0.0)
-    scale = scipy.linalg.lapack.dgebal(size, scale=1, permute=0)[3]
+    diagonal, scale = np.diag(size) + DIAGONAL_FLOOR, np.ones(len(size))
+    # The diagonal hides imbalance within loops, but is all that limits a one-way coupling.
+    for values in (0.0, diagonal):
+        np.fill_diagonal(size, values)
+        size, _, _, factors, _ = scipy.linalg.lapack.dgebal(size, scale=1, permute=0)
+        scale *= factors
     x, w = scale[:n] / scale[-1], scale[n:-1] / scale[-1]
     rows, columns = np.r_[x, np.ones(model.noutputs), w], np.r_[x, np.ones(model.ninputs), w]
     matrix, Fn = model.matrix * columns / rows[:, None], model.Fn * x / w[:, None]
@@ -174,7 +209,7 @@ def typical_rate(model: Realization) -> float:
     for _ in range(12):
         vector = size @ vector
         if not vector.any():
-            longest = model.tau.max(initial=0.0)
+            longest = np.abs(model.tau).max(initial=0.0)
             return 1.0 / longest if longest > 0 else 1.0
         growth.append(vector.max())
         vector /= growth[-1]

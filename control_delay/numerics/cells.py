@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.arrays import EPS, Array
+from ..model.pade import PadePhase
 from .enclosure import Enclosure
 
 
@@ -20,12 +21,16 @@ class Cells:
         A row with one entry per delay. It may follow `s`, or have parameters of its own.
     turns
         ``(cells, parameters, delays)``: the angle by which each parameter turns each phasor.
+    nearness
+        The step over the distance to the nearest pole, which is to the rational part what a turn is
+        to a phasor. It only guides bisection; `Loop.located` fills it in.
     """
 
     s: Array
     step: Array
     phasors: Enclosure
     turns: Array
+    nearness: Array | None = None
 
     @classmethod
     def along(cls, s: Array, step: Array, tau: Array) -> Cells:
@@ -45,15 +50,26 @@ class Cells:
         return cls(1j * middle[:, 0], 1j * half[:, 0], phasors, np.abs(turns))
 
     @classmethod
-    def over_delays(cls, low: Array, high: Array, tau: Array, mix: Array) -> Cells:
-        """Take boxes in ``(omega, shifts)``, with phasors ``exp(-j omega (tau + shifts @ mix))``."""
+    def over_delays(
+        cls, low: Array, high: Array, tau: Array, mix: Array, pade: PadePhase | None = None
+    ) -> Cells:
+        """Take boxes in ``(omega, shifts)``, with phasors ``exp(-j omega (tau + shifts @ mix))``.
+
+        With `pade`, the delays that move are replaced by that approximant.
+        """
         middle, half = (low + high) / 2, (high - low) / 2
         omega, delays = middle[:, :1], tau + middle[:, 1:] @ mix
         turns = np.concatenate(
             [(half[:, :1] * delays)[:, None], (omega * half[:, 1:])[:, :, None] * mix], axis=1
         )
         wobble = half[:, :1] * (half[:, 1:] @ np.abs(mix))
-        phasors = Enclosure.exponential(-1j * omega * delays, -1j * turns, wobble)
+        lag = omega * delays
+        if pade is not None:
+            moves, reach = mix.any(axis=0), np.abs(turns).sum(axis=1) + wobble
+            wobble = np.where(moves, pade.stretch * wobble + pade.curvature * reach**2 / 2, wobble)
+            turns = turns * np.where(moves, pade.slope(lag), 1.0)[:, None]
+            lag = np.where(moves, pade.lag(lag), lag)
+        phasors = Enclosure.exponential(-1j * lag, -1j * turns, wobble)
         return cls(1j * middle[:, 0], 1j * half[:, 0], phasors, np.abs(turns))
 
     @property
@@ -67,11 +83,13 @@ class Cells:
         `slopes` is the size of each parameter's slope, and `rest` the size of the enclosure's rest.
         """
         turns = self.turns.max(axis=2, initial=0.0)
-        # Whatever the phasors' curvature does not explain is due to the poles.
-        unexplained = rest - 2 * slopes.sum(axis=1) * turns.sum(axis=1)
-        weights = EPS + slopes + 0.05 * turns * (slopes.sum(axis=1) + rest)[:, None]
-        weights[:, 0] += np.maximum(unexplained, 0.0)
+        turns[:, 0] += np.abs(self.step / self.s) if self.nearness is None else self.nearness
+        turns = np.fmin(turns, 1 / EPS) + EPS**2
+        # The rest is of second order, and comes from the parameters that turn furthest. What the
+        # slopes account for stays with them, so that a delay without effect is hardly ever split.
+        unexplained = np.maximum(rest - 2 * slopes.sum(axis=1) * turns[:, 1:].sum(axis=1), 0.0)
+        weights = slopes + 0.05 * turns * slopes.sum(axis=1, keepdims=True)
+        weights += turns / turns.sum(axis=1, keepdims=True) * (unexplained[:, None] + EPS**2)
         # A phasor enclosed by the whole disc has no slopes to go by.
         blind = (self.phasors.center == 0).any(axis=(1, 2)) | ~np.isfinite(weights).all(axis=1)
-        turns[:, 0] += np.abs(self.step) / np.abs(self.s)
         return np.where(blind[:, None], turns, weights)

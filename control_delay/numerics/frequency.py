@@ -57,17 +57,24 @@ class Evaluator:
     def __call__(self, s: Array) -> Array:
         """Return ``(points, outputs, inputs)`` values: a limit at 0/0, infinity at a pole."""
         s, model = np.asarray(s, dtype=complex).ravel(), self.model
-        values = np.full((len(s), *model.D.shape), np.nan, dtype=complex)
         with np.errstate(all="ignore"):
-            if model.order > max(DIRECT_STATES, model.nchannels) and len(s) > DIRECT_POINTS:
-                values = in_batches(self._modal, s, model.order * max(self.modes.D.shape))
-            missing = ~np.isfinite(values).all(axis=(1, 2))
-            values[missing] = in_batches(self._direct, s[missing], model.matrix.size)
+            values = self.with_phasors(s, np.exp(-s[:, None] * model.tau))
             singular = ~np.isfinite(values).all(axis=(1, 2)) & np.isfinite(s)
             if (s == 0).any() and has_root_at_zero(model):
                 singular |= s == 0
             for point in np.unique(s[singular]):
                 values[s == point] = self._limit(point)
+        return values
+
+    def with_phasors(self, s: Array, phasors: Array) -> Array:
+        """Evaluate with ``(points, delays)`` numbers for ``exp(-s tau)``; NaN at a root."""
+        model, points = self.model, np.c_[s, phasors[:, self.model.owner]]
+        values = np.full((len(s), *model.D.shape), np.nan, dtype=complex)
+        with np.errstate(all="ignore"):
+            if model.order > max(DIRECT_STATES, model.nchannels) and len(s) > DIRECT_POINTS:
+                values = in_batches(self._modal, points, model.order * max(self.modes.D.shape))
+            missing = ~np.isfinite(values).all(axis=(1, 2))
+            values[missing] = in_batches(self._direct, points[missing], model.matrix.size)
         return values
 
     @cached_property
@@ -76,12 +83,12 @@ class Evaluator:
         opened = self.model.opened()
         return Modes.of(opened.A, opened.B, opened.C, opened.D)
 
-    def _modal(self, s: Array) -> Array:
+    def _modal(self, points: Array) -> Array:
         """Close the delays around the modal form; NaN where cancellation may have cost accuracy."""
         model, (p, m) = self.model, self.model.D.shape
+        s, phasors = points[:, 0], points[:, None, 1:]
         P = self.modes.at(s)[0]
         error = EPS * self.modes.bound(np.abs(s[:, None] - self.modes.poles))
-        phasors = np.exp(-s[:, None, None] * model.channel_tau)
         inverse = phasors.mT * invert(np.eye(model.nchannels) - P[:, p:, m:] * phasors)
         left, right = P[:, :p, m:] @ inverse, inverse @ P[:, p:, :m]
         values = P[:, :p, :m] + left @ P[:, p:, :m]
@@ -89,9 +96,10 @@ class Evaluator:
         error = error[:, :, :m] + error[:, :, m:] @ np.abs(right)
         return np.where(error <= MODAL_ACCURACY * np.abs(values), values, np.nan)
 
-    def _direct(self, s: Array) -> Array:
-        model, n = self.model, self.model.order
-        scale = np.exp(-s[:, None, None] * np.r_[np.zeros(n), model.channel_tau])
+    def _direct(self, points: Array) -> Array:
+        """Solve for states and channels at rows of `s` followed by the channels' phasors."""
+        model, n, s = self.model, self.model.order, points[:, 0]
+        scale = np.c_[np.ones((len(s), n)), points[:, 1:]][:, None]
         diagonal = np.where(np.arange(scale.shape[2]) < n, s[:, None, None], 1.0)
         K = diagonal * np.eye(scale.shape[2]) - model.loop_matrix * scale
         inputs = np.vstack([model.B, model.Dzu])
@@ -113,7 +121,8 @@ class Evaluator:
             blur = SAME_POLE * min(gaps.max(), typical_rate(model))
             radius = gaps[gaps > max(blur, EPS * abs(point))].min(initial=radius)
         circle = np.exp(2j * np.pi * (np.arange(CIRCLE_POINTS) + 0.5) / CIRCLE_POINTS)
-        values = self._direct(point + radius / 4 * circle)
+        s = point + radius / 4 * circle
+        values = self._direct(np.c_[s, np.exp(-s[:, None] * model.channel_tau)])
         series = np.tensordot(circle ** np.arange(CIRCLE_POINTS // 4)[:, None], values, 1)
         floor = NEGLIGIBLE_RESIDUE * CIRCLE_POINTS * np.abs(values).max(axis=0)
         limit = series[0] / CIRCLE_POINTS

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -88,7 +89,7 @@ class Loop:
     @cached_property
     def slow_rate(self) -> float:
         """The lesser of `rate` and one over the longest delay."""
-        return self.rate / max(1.0, self.rate * self.model.channel_tau.max(initial=0.0))
+        return self.rate / max(1.0, self.rate * np.abs(self.model.channel_tau).max(initial=0.0))
 
     @cached_property
     def pencil(self) -> Pencil:
@@ -136,14 +137,28 @@ class Loop:
 
     def _enclose_all(self, cells: Cells) -> tuple[Enclosure, Enclosure, Enclosure, Enclosure]:
         """Enclose `K`, `B`, `C`, `D` of the transfer matrix ``C K^-1 B + D``."""
-        (p, m), (near, far) = self.model.D.shape, self.partition()
+        near, far = self.partition()
         k, z = len(near.poles), cells.phasors[:, self.model.owner]
         P = far.enclose(cells.s, cells.step, cells.parameters)
-        # Rows are now [y; z; kept states] and columns [u; w; kept states].
         if k:
             P, z = _bordered(P, near, cells), _followed_by_ones(z, k)
-        identity = np.diag(np.arange(self.model.nchannels + k) < self.model.nchannels) * 1.0
+        return self._split(P, z)
+
+    def _split(
+        self, P: Enclosure, z: Enclosure
+    ) -> tuple[Enclosure, Enclosure, Enclosure, Enclosure]:
+        """Partition a matrix from ``[u; w; kept states]`` to ``[y; z; kept states]``."""
+        p, m = self.model.D.shape
+        identity = np.diag(np.arange(z.center.shape[2]) < self.model.nchannels) * 1.0
         return identity - P[p:, m:] * z, P[p:, :m], P[:p, m:] * z, P[:p, :m]
+
+    def located(self, cells: Cells) -> Cells:
+        """Tell the cells how near they are to the eliminated poles."""
+        scale = np.maximum(np.abs(cells.s), self.slow_rate)
+        if self.model.D.size or not self.prefers_states:
+            gaps = np.abs(cells.s[:, None] - self.partition()[1].poles)
+            scale = np.minimum(scale, gaps.min(axis=1, initial=np.inf))
+        return replace(cells, nearness=np.abs(cells.step) / scale * bool(self.model.order))
 
     def characteristic(self, cells: Cells) -> Enclosure:
         """Enclose the characteristic matrix in the channels, followed by the kept states."""
@@ -151,8 +166,14 @@ class Loop:
 
     def transfer(self, cells: Cells) -> Enclosure:
         """Enclose the transfer matrix; a finite rest also proves that the cell holds no root."""
-        K, B, C, D = self._enclose_all(cells)
-        return C @ K.solve(B) + D if K.center.shape[1] else D
+        return _closed(*self._enclose_all(cells))
+
+    def transfer_beyond(self, heights: Array, phasors: Enclosure) -> Enclosure:
+        """Enclose the transfer matrix at all frequencies from `heights` on, which may be infinite."""
+        D, rest = self.modes.D, self.tail_bound(heights)
+        slopes = np.zeros((*phasors.slopes.shape[:2], *D.shape))
+        P = Enclosure(D + np.zeros_like(rest), slopes, rest)
+        return _closed(*self._split(P, phasors[:, self.model.owner]))
 
     def variation(self, cells: Cells) -> tuple[Variation, Array]:
         """Describe the characteristic matrix on each cell, and return the eliminated poles.
@@ -167,7 +188,7 @@ class Loop:
         """Return a mask of the cells proved free of roots, and weights for splitting the others."""
         variation = self.variation(cells)[0]
         slopes, rest = _cycle_size(variation.slopes), _cycle_size(variation.rest)
-        return variation.is_nonsingular(), cells.weights(slopes, rest)
+        return variation.is_nonsingular(), self.located(cells).weights(slopes, rest)
 
     def log_derivative(self, s: Array) -> Array:
         """Return ``f'/f`` of the characteristic function; NaN exactly at a root."""
@@ -196,6 +217,10 @@ class Loop:
         above = np.maximum(heights[:, None] - np.abs(poles.imag), 0.0)
         beside = np.maximum((self.line if line is None else line) - poles.real, 0.0)
         return self.modes.bound(np.hypot(above, beside))
+
+
+def _closed(K: Enclosure, B: Enclosure, C: Enclosure, D: Enclosure) -> Enclosure:
+    return C @ K.solve(B) + D if K.center.shape[1] else D
 
 
 def _cycle_size(matrices: Array) -> Array:

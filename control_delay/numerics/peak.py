@@ -31,13 +31,19 @@ def maximize_gain(
     budget: int,
     batch: int,
     attained: float = 0.0,
+    evaluate: Callable[[Array], Array] | None = None,
     progress: bool = False,
 ) -> Peak:
     """Bracket the largest singular value of a matrix function over cells.
 
     ``enclose(low, high)`` encloses the function on cells. `attained` is a value known from elsewhere,
     below which nothing needs resolving; if it stays the largest, `point` is None.
+    `evaluate` gives the gains at points; by default they are read off `enclose`.
     """
+
+    def read_off(points: Array) -> Array:
+        exact = enclose(points, points)[0]
+        return np.where(np.isfinite(exact.rest).all(axis=(1, 2)), spectral_norm(exact.center), 0.0)
 
     def assess(low: Array, high: Array, best: float) -> Assessment:
         T, cells = enclose(low, high)
@@ -46,8 +52,7 @@ def maximize_gain(
         order = np.argsort(-np.where(np.isfinite(rest), corners.max(axis=1) - rest, -np.inf))[:4]
         sides = (corners[order].argmax(axis=1)[:, None] >> np.arange(low.shape[1])[::-1]) & 1
         points = np.vstack([np.where(sides, high[order], low[order]), (low + high)[order] / 2])
-        exact = enclose(points, points)[0]
-        gains = np.where(np.isfinite(exact.rest).all(axis=(1, 2)), spectral_norm(exact.center), 0.0)
+        gains = (evaluate or read_off)(points)
         weights = cells.weights(spectral_norm(T.slopes), rest)
         bounds = -(corners.max(axis=1) + rest)
         if gains.max() <= attained:

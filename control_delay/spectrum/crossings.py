@@ -64,27 +64,29 @@ class PhaseCrossing:
 
 
 def phase_crossings(
-    loop: Loop, delay: int, height: float, horizon: float, first_only: bool = False
+    loop: Loop, delay: int, height: float, horizon: float, beyond_first: float = np.inf
 ) -> list[PhaseCrossing]:
     """Return the crossings of one delay of a loop without inputs and outputs.
 
-    `height` bounds their frequencies. All that occur at delays up to `horizon` are returned, or with
-    `first_only` at least the earliest. A crossing at zero frequency needs an infinite delay, and is
-    left out.
+    `height` bounds their frequencies. All are returned that occur at delays up to `horizon` and up to
+    `beyond_first` times the earliest one's. A crossing at zero frequency needs an infinite delay, and
+    is left out.
     """
-    sweep = _Sweep(loop, delay, horizon, first_only)
+    sweep = _Sweep(loop, delay, horizon, beyond_first)
     low, high = frequency_cells(min(sweep.loop.slow_rate, height) / 30, height)
     batch = batch_size(8 * sweep.loop.entries)
     subdivide(sweep.examine, low, high, budget=SWEEP_BUDGET, batch=batch)
     crossings = [found for stretch in sweep.stretches() for found in sweep.solve(*stretch)]
-    if sweep.horizon < min([horizon, *(crossing.first_delay for crossing in crossings)]):
+    if sweep.horizon < min(
+        [horizon, *(beyond_first * crossing.first_delay for crossing in crossings)]
+    ):
         return phase_crossings(loop, delay, height, horizon)  # a near miss had cut the search short
     return crossings
 
 
 class _Sweep:
-    def __init__(self, loop: Loop, delay: int, horizon: float, first_only: bool) -> None:
-        self.loop, self.horizon, self.first_only = loop, horizon, first_only
+    def __init__(self, loop: Loop, delay: int, horizon: float, beyond_first: float) -> None:
+        self.loop, self.horizon, self.beyond_first = loop, horizon, beyond_first
         self.is_cut = np.arange(len(loop.model.tau)) == delay
         self.channels = np.flatnonzero(loop.model.owner == delay)
         alone = len(self.channels) == loop.model.nchannels and not loop.partition()[0].poles.size
@@ -143,9 +145,9 @@ class _Sweep:
         limit = np.where(shortest, SAME_EIGENVALUE / 4, SHORT_STRETCH)
         short = ~clear & near.any(axis=1) & (movement < limit)
         self.short.append(np.c_[low[short], high[short]])
-        if self.first_only:
+        if np.isfinite(self.beyond_first):
             on_circle = (short & (low[:, 0] > 0))[:, None] & (distance < 10 * SHORT_STRETCH)
-            delays = (self._angle(values) + NEAR_CIRCLE) / low
+            delays = self.beyond_first * (self._angle(values) + NEAR_CIRCLE) / low
             self.horizon = min(self.horizon, delays[on_circle].min(initial=np.inf))
         return 1.0 * (~clear & ~short)[:, None]
 

@@ -8,7 +8,7 @@ import scipy.linalg
 from ..model.arrays import EPS, Array
 from ..model.errors import UndecidedError
 from ..model.realization import Realization
-from ..model.structure import merge_equal_delays, split_loops, typical_rate
+from ..model.structure import has_root_at_zero, merge_equal_delays, split_loops, typical_rate
 from ..numerics.box import PrecisionReached
 from ..numerics.enclosure import solve
 from ..numerics.loop import Loop
@@ -93,6 +93,18 @@ def count_unstable(model: Realization) -> int:
     rational, loops = split_loops(merge_equal_delays(model))
     count = sum(np.count_nonzero(_eigenvalues(A).real >= 0) for A in rational)
     return int(count + sum(count_right_of(Loop(merge_equal_delays(M)), 0.0).roots for M in loops))
+
+
+def axis_frequency(model: Realization) -> float | None:
+    """Return the frequency of a root that is evidently on the axis. None is no proof of the opposite."""
+    if has_root_at_zero(model):
+        return 0.0
+    roots, finders = _factors(model)
+    for finder in finders:
+        finder.search(0.0, finder.radians, -0.1 / finder.delay)
+        roots = np.r_[roots, finder.found.roots]
+    on_axis = np.abs(roots.imag[roots.real == 0])
+    return float(on_axis.min()) if on_axis.size else None
 
 
 def _is_loop_stable(model: Realization) -> bool:

@@ -1,0 +1,109 @@
+"""System norms at the given delays."""
+
+import warnings
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from ..model.checks import as_positive
+from ..model.errors import AccuracyWarning
+from ..model.realization import Realization
+from ..model.structure import connected_part
+from ..norms.h2 import h2_norm, has_feedthrough
+from ..norms.hinf import peak_gain
+from ..spectrum.roots import axis_frequency, is_stable
+from ..system.operands import to_model
+from .building import has_delay
+
+# Rounding in the frequency response keeps a bracket from getting narrower than this.
+FINEST_TOLERANCE = 1e-10
+
+
+def norm(
+    system: Any,
+    p: Any = 2,
+    tol: float = 1e-6,
+    print_warning: bool = True,
+    method: str | None = None,
+    *,
+    strong: bool = False,
+) -> float:
+    """Return the H2 or H-infinity norm, as `control.norm` does; infinity if the system is unstable.
+
+    The H-infinity norm is a proved upper bound, within `tol` of a gain that is attained.
+
+    Parameters
+    ----------
+    system : DelayStateSpace, StateSpace or TransferFunction
+    p : 2 or "inf"
+    tol : float
+        The relative accuracy, down to 1e-10.
+    print_warning : bool
+        Whether to warn when the norm is infinite.
+    method : str, optional
+        Passed to python-control for a system without delays.
+    strong : bool
+        Also allow for arbitrarily small changes of the delays, which can raise the H-infinity norm
+        by a finite amount if delays pass signals straight through.
+
+    Examples
+    --------
+    >>> sys = cd.DelayStateSpace(0, -1, 0.5, B=2, C=2)
+    >>> round(cd.norm(sys), 5), round(cd.norm(sys, "inf"), 4)
+    (3.67238, 4.0)
+    """
+    if not (np.isscalar(p) and p in (2, "inf", np.inf)):
+        raise ct.ControlArgument(f"p must be 2 or 'inf', not {p!r}")
+    tol = max(as_positive(tol, "tol"), FINEST_TOLERANCE)
+
+    def infinite(reason: str) -> float:
+        if print_warning:
+            warnings.warn(reason, UserWarning, stacklevel=3)
+        return np.inf
+
+    if isinstance(system, ct.LTI) and system.isdtime(strict=True):
+        if (np.abs(system.poles()) > 1).any():
+            return infinite("System is unstable!")
+        return float(ct.norm(system, 2 if p == 2 else "inf", tol, print_warning, method))
+    model = to_model(system, "system")
+    if not is_stable(model):
+        return infinite("System is unstable!")
+    if not has_delay(system):
+        return float(ct.norm(system, 2 if p == 2 else "inf", tol, print_warning, method))
+    if p != 2:
+        return _peak(model, tol, strong)[0]
+    if has_feedthrough(model):
+        return infinite("System has a direct feedthrough term!")
+    return h2_norm(model, tol)
+
+
+def linfnorm(sys: Any, tol: float = 1e-10, *, strong: bool = False) -> tuple[float, float]:
+    """Return the largest gain on the imaginary axis and its frequency, as `control.linfnorm` does.
+
+    The system need not be stable. A root on the axis gives infinity, even if it cancels. The gain is
+    a proved upper bound within `tol`; `strong` is as in `norm`.
+
+    Examples
+    --------
+    >>> gain, omega = cd.linfnorm(cd.DelayStateSpace(0, -1, 1.5, D=1))
+    >>> round(gain, 6), round(omega, 4)
+    (25.907749, 1.0322)
+    """
+    if not has_delay(sys):
+        return ct.linfnorm(sys, tol)
+    model = to_model(sys, "sys")
+    if (omega := axis_frequency(connected_part(model))) is not None:
+        return np.inf, omega
+    return _peak(model, max(as_positive(tol, "tol"), FINEST_TOLERANCE), strong)
+
+
+def _peak(model: Realization, tol: float, strong: bool) -> tuple[float, float]:
+    peak = peak_gain(model, rtol=tol / 2, strong=strong)
+    if not peak.converged:
+        message = (
+            f"the peak gain lies in [{peak.lower:.12g}, {peak.upper:.12g}]; returning the upper end"
+        )
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    assert peak.point is not None
+    return peak.upper, float(peak.point[0])
