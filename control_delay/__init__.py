@@ -26,6 +26,8 @@ from .interop.time_responses import (
     step_response,
 )
 from .interop.wiring import interconnect, lft, minreal
+from .margins.chart import StabilityChart
+from .margins.comparison import alpha_m, degree_of_conservatism
 from .margins.ray import Crossing
 from .margins.windows import StabilityWindows
 from .model.errors import AccuracyWarning, LimitError, UndecidedError
@@ -47,15 +49,18 @@ __all__ = [
     "NormBounded",
     "Parametric",
     "Polytope",
+    "StabilityChart",
     "StabilityWindows",
     "UndecidedError",
     "Verdict",
     "Witness",
     "add_delay",
     "all_margins",
+    "alpha_m",
     "append",
     "bandwidth",
     "bode_plot",
+    "degree_of_conservatism",
     "delay",
     "disk_margins",
     "exp",

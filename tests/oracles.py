@@ -1,9 +1,11 @@
 """Slow, plain computations to test against. They share no code with the package."""
 
 from itertools import product
+from math import factorial
 
 import numpy as np
 import scipy.optimize
+import scipy.signal
 from scipy.special import lambertw
 
 
@@ -149,3 +151,19 @@ def peak_gain(A, Ad, tau, B, C, D, omega):
         for k in peaks[np.argsort(-values[peaks])[:3]]
     ]
     return max([values.max(), *refined])
+
+
+def kronecker_margin(A, H, F, order, start):
+    """Theorem 4 of Zhang, Knospe and Tsiotras (2003) as printed; `start` is a stable delay."""
+    k = np.arange(order, -1, -1)
+    Q = np.array([factorial(2 * order - j) / factorial(j) / factorial(order - j) for j in k])
+    turn = scipy.optimize.brentq(lambda w: np.polyval(Q, 1j * w).imag, 6.0, 8.0, xtol=1e-15)
+    alpha, Q = turn / (2 * np.pi), Q * turn**k / turn**order
+    Ap, Bp, Cp, Dp = scipy.signal.tf2ss(Q * (-1.0) ** k, Q)
+    Ap, Bp, Cp = (np.kron(np.eye(len(F)), M) for M in (2 * np.pi * Ap, 2 * np.pi * Bp, Cp))
+    M1 = np.block([[A + Dp.item() * H @ F, 0 * H @ Cp], [Bp @ F, 0 * Ap]])
+    M0 = start / alpha * M1 + np.block([[0 * A, H @ Cp], [0 * Bp @ F, Ap]])
+    first, second = (np.kron(M, np.eye(len(M))) + np.kron(np.eye(len(M)), M) for M in (M0, M1))
+    values = np.linalg.eigvals(-np.linalg.solve(first, second))
+    real = values.real[(np.abs(values.imag) < 1e-6 * np.abs(values)) & (values.real > 1e-5)]
+    return start / alpha + 1 / real.max() if real.size else np.inf

@@ -27,14 +27,15 @@ def exact_margin(
     if (none := zero_margin(start, ratio, "exact")) is not None:
         return none
     found = nearest_crossing(start, ratio, rtol=rtol, budget=budget, progress=progress)
-    if np.isfinite(found.upper) and found.upper - found.lower > max(rtol, 1e-6) * found.upper:
-        warnings.warn(
-            f"the search ended with the bracket [{found.lower:.6g}, {found.upper:.6g}]; "
-            "raise budget= to narrow it",
-            AccuracyWarning,
-            stacklevel=3,
-        )
+    warn_if_wide(found, rtol)
     return describe_margin(found, ratio[moving], "exact")
+
+
+def warn_if_wide(found: Distance, rtol: float) -> None:
+    """Warn if the search stopped short of the tolerance."""
+    if np.isfinite(found.upper) and found.upper - found.lower > max(rtol, 1e-6) * found.upper:
+        message = f"the search ended with the bracket [{found.lower:.6g}, {found.upper:.6g}]"
+        warnings.warn(f"{message}; raise budget= to narrow it", AccuracyWarning, stacklevel=4)
 
 
 def zero_margin(start: Realization, ratio: Array, method: str) -> Bound | None:

@@ -38,6 +38,15 @@ class Distance:
     witness: Witness | None = None
 
 
+@dataclass(frozen=True)
+class Effort:
+    """How hard a box search tries: the keyword arguments of `nearest_crossing`."""
+
+    rtol: float = DEFAULT_RTOL
+    budget: int | None = None
+    progress: bool = False
+
+
 def nearest_crossing(
     model: Realization,
     weights: Array,

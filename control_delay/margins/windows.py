@@ -79,17 +79,21 @@ class StabilityWindows(Sequence[tuple[float, float]]):
         )
 
 
+def movable_loops(model: Realization, weights: Array) -> list[Realization] | None:
+    """Return the loops with a delay, or None if no change of the weighted delays can stabilise."""
+    model = model.without_delays((weights == 0) & (model.tau == 0))
+    rational, loops = split_loops(model)
+    hopeful = is_strongly_stable(model) and all(map(is_hurwitz, rational))
+    return loops if hopeful and not any(map(has_root_at_zero, loops)) else None
+
+
 def stability_windows(
     model: Realization, moving: Array, ratio: Array, max_delay: float
 ) -> StabilityWindows:
     """Find where the system is stable for ``tau = h ratio``, ``0 <= h <= max_delay``."""
     start = model.with_tau(np.where(moving, 0.0, model.tau))
-    start = start.without_delays((ratio == 0) & (start.tau == 0))
     never = StabilityWindows((), (), (), max_delay)
-    rational, loops = split_loops(start)
-    if not (is_strongly_stable(start) and all(map(is_hurwitz, rational))):
-        return never
-    if any(map(has_root_at_zero, loops)):
+    if (loops := movable_loops(start, ratio)) is None:
         return never
 
     def at(h: float) -> Realization:

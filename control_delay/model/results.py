@@ -159,3 +159,13 @@ def format_delays(tau: Iterable[float]) -> str:
     """Print ``delay 1`` or ``delays (1, 2)``."""
     values = [f"{value:.{PRINTED_DIGITS}g}" for value in tau]
     return f"delay {values[0]}" if len(values) == 1 else f"delays ({', '.join(values)})"
+
+
+def format_box(corner: Iterable[float]) -> str:
+    """Print ``every delay up to 1`` or ``all delays up to (1, 2)``."""
+    values = [format_down(value) for value in corner]
+    return (
+        f"every delay up to {values[0]}"
+        if len(values) == 1
+        else f"all delays up to ({', '.join(values)})"
+    )

@@ -100,7 +100,13 @@ def minimize(
 
 
 def subdivide(
-    examine: Callable[[Array, Array], Array], low: Array, high: Array, *, budget: int, batch: int
+    examine: Callable[[Array, Array], Array],
+    low: Array,
+    high: Array,
+    *,
+    budget: int,
+    batch: int,
+    progress: bool = False,
 ) -> None:
     """Bisect cells until ``examine(low, high)`` is done with all of them.
 
@@ -108,13 +114,14 @@ def subdivide(
     cell that it is done with. Raises `UndecidedError` if the budget or the precision runs out.
     """
     used = 0
-    with np.errstate(all="ignore"):
+    with progress_bar(budget, "cells", progress) as advance, np.errstate(all="ignore"):
         while len(low):
             a, b = low[-batch:], high[-batch:]
             used += len(a)
             if used > budget:
                 raise UndecidedError(f"the search was not finished after {budget} cells")
             weights = examine(a, b)
+            advance(len(a))
             split = (weights != 0).any(axis=1)
             weights = _usable(weights, a, b)[split]
             if not weights.any(axis=1).all():

@@ -94,12 +94,14 @@ def solve(
         parts = np.split(entries, ends[:-1])
         return {name: kind.matrix(part) for (name, kind), part in zip(variables.items(), parts)}
 
+    check = partial(holds, inequalities, dict(variables))
+    if not ends[-1]:
+        return Certificate(empty, check) if check(empty := unpack(np.zeros(0))) else None
     x = cp.Variable(int(ends[-1]))
     blocks = [
         cp.reshape(linear @ x + constant.ravel(), constant.shape, order="C")
         for constant, linear in _sample(lambda entries: inequalities(unpack(entries)), x.size)
     ]
-    check = partial(holds, inequalities, dict(variables))
     for demanded in (None,) if minimize is None else MARGINS:
         margin = cp.Variable() if demanded is None else demanded
         constraints = [block >> margin * np.eye(block.shape[0]) for block in blocks]

@@ -325,6 +325,10 @@ class DelayStateSpace(ct.LTI):
 
     delay_margin = margins.delay_margin
     stability_windows = margins.stability_windows
+    stability_chart = margins.stability_chart
+    comparison_system = margins.comparison_system
+    certify = margins.certify
+    worst_case_gain = margins.worst_case_gain
 
     stability_radius = radii.stability_radius
 
