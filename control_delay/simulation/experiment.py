@@ -1,0 +1,122 @@
+"""What a simulation is asked: the times, the input, the initial state and the past."""
+
+import heapq
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..model.arrays import CANCELLATION, EPS, Array, clean_product
+from ..model.errors import LimitError
+from ..model.realization import Realization
+
+# Times this close, relative to the largest, are one instant: sums of delays carry such rounding.
+SAME_INSTANT = 256 * EPS
+
+# Each passage of an impulse through the delays costs a step, and is listed beforehand.
+MAX_IMPULSES = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """The data of one simulation. Its clock starts at zero, at ``times[0]``.
+
+    Attributes
+    ----------
+    times
+        Rising output times.
+    inputs
+        One row for each time; linear in between, and zero before the start.
+    state
+        The state at the start.
+    history
+        The state before the start: a vector, or a function of the caller's time.
+    impulse
+        The weight of a Dirac impulse at the start in each input, or None.
+    delays
+        A function of the caller's time that gives all delays, or None for the model's values.
+    """
+
+    times: Array
+    inputs: Array
+    state: Array
+    history: Array | Callable[[float], Array]
+    impulse: Array | None = None
+    delays: Callable[[float], Array] | None = None
+
+    @cached_property
+    def clock(self) -> Array:
+        """The output times, counted from the start."""
+        return self.times - self.times[0]
+
+    @cached_property
+    def resolution(self) -> float:
+        """The distance below which two times are the same."""
+        return SAME_INSTANT * float(np.abs(self.times).max())
+
+    @cached_property
+    def corners(self) -> Array:
+        """The samples at which the input changes its slope, and the first and the last one."""
+        t, u = self.clock, self.inputs
+        rounding = CANCELLATION * np.abs(u).max(axis=0)
+        share = ((t[1:-1] - t[:-2]) / (t[2:] - t[:-2]))[:, None]
+        bends = np.abs(u[:-2] + share * (u[2:] - u[:-2]) - u[1:-1]) > rounding
+        kept = np.r_[True, bends.any(axis=1), True]
+        # Bends that are each below rounding can add up.
+        for column, allowed in zip(u.T, rounding):
+            if (np.abs(np.interp(t, t[kept], column[kept]) - column) > 4 * allowed).any():
+                return np.arange(len(t))
+        return np.flatnonzero(kept)
+
+
+def impulse_train(model: Realization, experiment: Experiment) -> tuple[Array, Array, Array]:
+    """Follow the impulse along the paths without a state.
+
+    Returns the times at which it arrives, the jump of the state at each, and a mask of the outputs
+    that it reaches.
+    """
+    weights, resolution = experiment.impulse, experiment.resolution
+    if weights is None:
+        return np.zeros(0), np.zeros((0, model.order)), np.zeros(model.noutputs, dtype=bool)
+    times, jumps, reached = [0.0], [model.B @ weights], model.D @ weights != 0
+    queue: list[tuple[float, int, float]] = []
+    z, tau = model.Dzu @ weights, model.channel_tau
+    largest, end = np.abs(z), experiment.clock[-1] + resolution
+    while True:
+        for i in np.flatnonzero(np.abs(z) > EPS * largest):
+            heapq.heappush(queue, (times[-1] + tau[i], int(i), z[i]))
+        if not queue or queue[0][0] > end:
+            return np.array(times), np.array(jumps), reached
+        if len(times) >= MAX_IMPULSES:
+            raise LimitError(
+                f"the impulse comes back more than {MAX_IMPULSES} times; shorten timepts, or use "
+                "pade() for the short delays"
+            )
+        times.append(queue[0][0])
+        w = np.zeros(model.nchannels)
+        while queue and queue[0][0] <= times[-1] + resolution:
+            _, channel, weight = heapq.heappop(queue)
+            w[channel] += weight
+        jumps.append(model.H @ w)
+        reached |= clean_product(model.Dyw, w) != 0
+        z = clean_product(model.Dzw, w)
+        largest = np.maximum(largest, np.abs(z))
+
+
+def arrival_times(model: Realization, inputs: Array, states: Array, channels: Array) -> Array:
+    """Return the earliest time at which each of ``[x; y]`` can leave zero.
+
+    The arguments give that time for the inputs, and for the states and the delayed signals `w`
+    if nothing drove them. Infinity is never.
+    """
+    n, p, links = model.order, model.noutputs, model.matrix != 0
+    sources = np.concatenate([states, inputs, channels])
+    driven, done = np.full(len(links), np.inf), np.zeros(len(sources), dtype=bool)
+    while np.isfinite(now := sources[~done].min(initial=np.inf)):
+        fresh = (sources == now) & ~done
+        done |= fresh
+        driven[links[:, fresh].any(axis=1) & (driven > now)] = now
+        offered = np.concatenate([driven[:n], inputs, driven[n + p :] + model.channel_tau])
+        sources = np.minimum(sources, offered)
+    return np.concatenate([sources[:n], driven[n : n + p]])

@@ -1,0 +1,142 @@
+"""Simulate an experiment, and measure the error by simulating it again on another mesh."""
+
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.errors import AccuracyWarning
+from ..model.realization import Realization
+from ..model.structure import balanced, merge_equal_delays
+from . import constant, varying
+from .experiment import Experiment, arrival_times
+from .piecewise import Piecewise
+from .stepper import Stepper
+
+# The promised error of each output, relative to its largest size.
+ACCURACY = 1e-8
+
+# Degree and local tolerance of the passes. Two in a row must agree to `ACCURACY`; the later one,
+# which is returned, is then far better.
+PASSES = ((13, 3e-10), (16, 1e-11), (19, 2e-13))
+
+# One pass that shows the shape of a response.
+SKETCH = (12, 1e-6)
+
+# A delay of fewer than this many instants (see `Experiment.resolution`) is a wire.
+SHORTEST_DELAY = 16
+
+
+@dataclass(frozen=True)
+class Response:
+    """States and outputs, one column for each time.
+
+    `impulsive` marks the outputs that also have Dirac parts. `curve`, if asked for, gives the
+    outputs at any time since the start.
+    """
+
+    states: Array
+    outputs: Array
+    impulsive: Array
+    curve: Piecewise | None
+
+
+def simulate(model: Realization, experiment: Experiment, *, curve: bool = False) -> Response:
+    """Return the response to within `ACCURACY`, or warn with the error that was reached."""
+    run = _Simulation(model, experiment)
+    n, earlier = model.order, run.solve(*PASSES[0])
+    for settings in PASSES[1:]:
+        later = run.solve(*settings, curve)
+        gaps = np.nan_to_num(np.abs(later.samples[:, n:] - earlier.samples[:, n:])).max(axis=0)
+        error = (gaps[later.visible] / later.peak[later.y][later.visible]).max(initial=0.0)
+        if error <= ACCURACY:
+            break
+        earlier = later
+    else:
+        warnings.warn(
+            f"the response is accurate only to about {error:.0e} of its size: rounding errors grow "
+            "in this realization, as when an unstable mode cancels; remove such modes with "
+            "minreal(), or shorten timepts",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    if later.overflowed:
+        warnings.warn(
+            f"the response overflows at t = {experiment.times[0] + later.now:g}, and is NaN from "
+            "there on; shorten timepts",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    return run.response(later)
+
+
+def sketch(model: Realization, experiment: Experiment) -> Response:
+    """Return the response to a few digits, unchecked."""
+    run = _Simulation(model, experiment)
+    return run.response(run.solve(*SKETCH))
+
+
+class _Simulation:
+    """An experiment in balanced coordinates, with its delays in the form that the steps need."""
+
+    def __init__(self, model: Realization, experiment: Experiment) -> None:
+        self._quiet = _quiet_samples(model, experiment)
+        if experiment.delays is None:
+            tiny = model.tau < SHORTEST_DELAY * experiment.resolution
+            if tiny.any() and constant.jumps_fade(model, tiny[model.owner]):
+                model = model.with_tau(np.where(tiny, 0.0, model.tau))
+            model = merge_equal_delays(model)
+        self._model, self._scale = _balanced_states(model)
+        history, scale = experiment.history, self._scale
+        self._experiment = replace(
+            experiment,
+            state=experiment.state / scale,
+            history=(lambda t: history(t) / scale) if callable(history) else history / scale,
+        )
+
+    def solve(self, degree: int, tolerance: float, curve: bool = False) -> Stepper:
+        """Make one pass."""
+        delays = self._experiment.delays
+        # A trial that overflows fails its test, and the steps stop before the response does.
+        with np.errstate(over="ignore", invalid="ignore"):
+            stepper = Stepper(self._model, self._experiment, degree, tolerance, curve)
+            if delays is None:
+                constant.march(stepper)
+            else:
+                varying.march(stepper, delays)
+        stepper.samples[self._quiet] = 0.0
+        return stepper
+
+    def response(self, stepper: Stepper) -> Response:
+        """Return the result of a pass in the caller's coordinates."""
+        states, outputs = np.split(stepper.samples.T, [self._model.order])
+        return Response(states * self._scale[:, None], outputs, stepper.impulsive, stepper.outputs)
+
+
+def _balanced_states(model: Realization) -> tuple[Realization, Array]:
+    """Balance, and return the factors that take the new states to the old ones."""
+    # Balancing scales `Fn` without looking at it, so that of a spare channel records the factors.
+    n, marked = model.order, np.vstack([model.Fn, np.ones(model.order)])
+    tau, owner = np.r_[model.tau, 0.0], np.r_[model.owner, len(model.tau)]
+    spare = Realization.from_matrix(np.pad(model.matrix, (0, 1)), n, tau, owner, Fn=marked)
+    scale = balanced(spare).Fn[-1]
+    matrix = model.matrix.copy()
+    matrix[:n] /= scale[:, None]
+    matrix[:, :n] *= scale
+    scaled = Realization.from_matrix(matrix, n, model.tau, model.owner, Fn=model.Fn * scale)
+    return scaled, scale
+
+
+def _quiet_samples(model: Realization, experiment: Experiment) -> Array:
+    """Mark the samples of ``[x, y]`` that nothing can have reached yet: they are exactly zero."""
+    clock, history, active = experiment.clock, experiment.history, experiment.inputs != 0
+    inputs = np.where(active.any(axis=0), clock[(active.argmax(axis=0) - 1).clip(0)], np.inf)
+    if experiment.impulse is not None:
+        inputs[experiment.impulse != 0] = 0.0
+    if experiment.delays is not None:
+        model = model.with_tau(0 * model.tau)
+    states = np.where(experiment.state != 0, 0.0, np.inf)
+    channels = np.full(model.nchannels, 0.0 if callable(history) or history.any() else np.inf)
+    arrivals = arrival_times(model, inputs, states, channels)
+    return clock[:, None] < np.maximum(arrivals - experiment.resolution, arrivals / 2)
