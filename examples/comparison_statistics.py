@@ -26,6 +26,6 @@ print(f"mean conservatism {percent.mean():.2f}%, largest {percent.max():.1f}%")
 print(f"LMI margins beyond the exact one: {np.count_nonzero(percent < 0)}")
 
 figure, ax = plt.subplots(layout="constrained")
-ax.hist(percent, bins=np.arange(0, 101, 2), log=True)
-ax.set(xlabel="Conservatism of the LMI margin (%)", ylabel="Systems")
+ax.hist(percent, bins=np.geomspace(0.01, 100, 41))
+ax.set(xscale="log", xlabel="Conservatism of the LMI margin (%)", ylabel="Systems")
 figure.savefig("comparison_statistics.png")

@@ -86,7 +86,7 @@ def stability_chart(
             curves += tracer.curves(cells)
 
     # No root crosses the axis within a connected region of the other pixels: one test decides it.
-    edges = np.linspace(*ranges.T, PIXELS + 1).T
+    edges = [np.linspace(low, high, PIXELS + 1) for low, high in ranges]
     regions, count = scipy.ndimage.label(~touched)
     depth, stable = scipy.ndimage.distance_transform_cdt(~touched), [False]
     for pixel in (
