@@ -1,31 +1,234 @@
-"""Not implemented yet."""
+"""python-control's frequency plots, for systems with and without delays.
+
+Each function takes the arguments of its namesake and returns the same type. A list may mix both
+kinds of system; without any delay system, the call is python-control's own.
+"""
 
 from typing import Any
 
+import control as ct
+import numpy as np
 
-def bode_plot(*args: Any, **kwargs: Any) -> Any:
-    raise NotImplementedError
-
-
-def nyquist_response(*args: Any, **kwargs: Any) -> Any:
-    raise NotImplementedError
-
-
-def nyquist_plot(*args: Any, **kwargs: Any) -> Any:
-    raise NotImplementedError
-
-
-def nichols_plot(*args: Any, **kwargs: Any) -> Any:
-    raise NotImplementedError
+from ..margins.classical import proved_stable, sensitivity, warn_unless_stable
+from ..model import algebra
+from ..spectrum.zeros import NoZeros
+from ..system import frequency_figures as figures
+from ..system.core import DelayStateSpace
+from ..system.frequency_data import DelayFrequencyResponse, draw_bode, with_plain_names
+from ..system.operands import to_expression
+from .building import has_delay
 
 
-def singular_values_plot(*args: Any, **kwargs: Any) -> Any:
-    raise NotImplementedError
+def _listed(data: Any) -> list[Any]:
+    return list(data) if isinstance(data, list | tuple) else [data]
 
 
-def gangof4_plot(*args: Any, **kwargs: Any) -> Any:
-    raise NotImplementedError
+def _needs_us(data: Any) -> bool:
+    return any(isinstance(x, DelayStateSpace | DelayFrequencyResponse) for x in _listed(data))
 
 
-def pole_zero_plot(*args: Any, **kwargs: Any) -> Any:
-    raise NotImplementedError
+def bode_plot(data: Any, omega: Any = None, *fmt: Any, **kwargs: Any) -> Any:
+    """Draw the gain and the phase, with every turn of the phase counted on any grid.
+
+    Parameters
+    ----------
+    data : system, frequency response, or a list of them
+    omega : array_like, optional
+        Frequencies, or a list of two limits. The default range covers the modes and the delays.
+    *fmt, **kwargs
+        As for `control.bode_plot`. With `display_margins`, the margins are those of `margin`, and
+        the figure says so if the closed loop is not stable.
+
+    Returns
+    -------
+    ControlPlot
+
+    Examples
+    --------
+    >>> G = cd.delay(2) / (s + 1)
+    >>> cd.bode_plot([G, G.pade(3)], label=["exact", "Pade"]).axes.shape
+    (2, 1)
+    """
+    if not _needs_us(data):
+        return ct.bode_plot(data, omega, *fmt, **kwargs)
+    return figures.bode(_listed(data), omega, *fmt, **kwargs)
+
+
+def nichols_plot(data: Any, omega: Any = None, *fmt: Any, **kwargs: Any) -> Any:
+    """Draw the gain against the continuous phase, as `control.nichols_plot` does.
+
+    The default range ends after one and a half turns of the longest delay.
+
+    Examples
+    --------
+    >>> len(cd.nichols_plot(2 * cd.delay(1) / (5 * s + 1)).lines)
+    1
+    """
+    if not _needs_us(data):
+        return ct.nichols_plot(data, omega, *fmt, **kwargs)
+    return figures.nichols(_listed(data), omega, *fmt, **kwargs)
+
+
+def nyquist_response(
+    sysdata: Any,
+    omega: Any = None,
+    omega_limits: Any = None,
+    omega_num: int | None = None,
+    return_contour: bool = False,
+    warn_encirclements: bool = True,
+    warn_nyquist: bool = True,
+    **kwargs: Any,
+) -> Any:
+    """Return the Nyquist curve of a SISO open loop, and its clockwise encirclements of -1.
+
+    For a delay system, the count is the number of unstable roots of the closed loop less that of the
+    open loop, each checked by the argument principle. It does not depend on the frequencies drawn.
+
+    Parameters
+    ----------
+    sysdata : system or list of systems
+    omega, omega_limits, omega_num : optional
+        The frequencies to draw. Without `omega` and `omega_limits`, they follow the curve.
+    return_contour, warn_nyquist : bool
+        As for `control.nyquist_response`.
+    warn_encirclements : bool
+        Warn where the count does not settle stability: the curve passes through -1, a mode on the
+        axis is hidden, or the gain does not fall below one. In the last case the count is infinite.
+    **kwargs
+        `indent_direction`, `indent_radius` and `indent_points`, for poles on the axis.
+
+    Returns
+    -------
+    NyquistResponseData or NyquistResponseList
+
+    Examples
+    --------
+    >>> cd.nyquist_response(2 * cd.delay(100) / (s + 1)).count
+    56
+    """
+    arguments = omega, omega_limits, omega_num, return_contour, warn_encirclements
+    if not has_delay(*_listed(sysdata)):
+        return ct.nyquist_response(sysdata, *arguments, warn_nyquist, **kwargs)
+    responses = [
+        figures.nyquist_data(sys, *arguments, warn_nyquist=warn_nyquist, **kwargs)
+        for sys in _listed(sysdata)
+    ]
+    return ct.NyquistResponseList(responses) if isinstance(sysdata, list | tuple) else responses[0]
+
+
+def nyquist_plot(data: Any, omega: Any = None, **kwargs: Any) -> Any:
+    """Draw the curves of `nyquist_response`, with the options of `control.nyquist_plot`.
+
+    Examples
+    --------
+    >>> cd.nyquist_plot(cd.delay(1) / s, unit_circle=True).lines.shape
+    (1, 4)
+    """
+    if not has_delay(*_listed(data)):
+        return ct.nyquist_plot(data, omega, **kwargs)
+    return figures.nyquist(_listed(data), omega, **kwargs)
+
+
+def singular_values_plot(data: Any, omega: Any = None, *fmt: Any, **kwargs: Any) -> Any:
+    """Draw the singular values over frequency, as `control.singular_values_plot` does.
+
+    Examples
+    --------
+    >>> len(cd.singular_values_plot(cd.append(cd.delay(1) / (s + 1), 1 / (s + 2))).lines[0])
+    2
+    """
+    if not _needs_us(data):
+        return ct.singular_values_plot(data, omega, *fmt, **kwargs)
+    grid = figures.frequency_grid(_listed(data), omega, *figures.grid_options(kwargs))
+    responses = []
+    for response in figures.responses_of(_listed(data), grid):
+        if response.plot_type != "svplot":
+            finite = np.isfinite(response.frdata).all(axis=(0, 1))
+            values = np.linalg.svd(
+                np.moveaxis(response.frdata[..., finite], -1, 0), compute_uv=False
+            )
+            response = ct.frd(
+                values.T[:, None],
+                response.omega[finite],
+                dt=response.dt,
+                sysname=response.sysname,
+                plot_type="svplot",
+            )
+        responses.append(with_plain_names(response))
+    return ct.singular_values_plot(responses, None, *fmt, **kwargs)
+
+
+def gangof4_plot(P: Any, C: Any, omega: Any = None, **kwargs: Any) -> Any:
+    """Draw the gains of ``T``, ``P S``, ``C S`` and ``S`` for a SISO plant and controller.
+
+    The layout and the options are those of `control.gangof4_plot`. An unstable loop warns.
+
+    Examples
+    --------
+    >>> cd.gangof4_plot(2 * cd.delay(1) / (5 * s + 1), 1.2 + 0.24 / s).axes.shape
+    (2, 2)
+    """
+    if not has_delay(P, C):
+        return ct.gangof4_plot(P, C, omega=omega, **kwargs)
+    parts = to_expression(P, "P"), to_expression(C, "C")
+    if any(part.D.shape != (1, 1) for part in parts):
+        raise ct.ControlMIMONotImplemented(
+            "the gang of four needs SISO systems P and C; use singular_values_plot for MIMO loops"
+        )
+    P, C = (x if isinstance(x, ct.LTI) else ct.tf(M.D.item(), 1) for x, M in zip((P, C), parts))
+    S = sensitivity(DelayStateSpace._of(algebra.multiply(*parts))._model)
+    warn_unless_stable(proved_stable(S), "the closed loop", "these gains describe no steady state")
+    systems = [P, C, DelayStateSpace._of(S)]
+    grid = figures.frequency_grid(systems, omega, *figures.grid_options(kwargs))
+    p, c = P(1j * grid, squeeze=False)[0, 0], C(1j * grid, squeeze=False)[0, 0]
+    names = f"P={P.name}, C={C.name}"
+    with np.errstate(all="ignore"):
+        gains = np.array([[p * c, p], [c, np.ones_like(p)]]) / (1 + p * c)
+    response = ct.frd(
+        gains,
+        grid,
+        outputs=["y", "u"],
+        inputs=["r", "d"],
+        title=f"Gang of Four for {names}",
+        sysname=names,
+        plot_phase=False,
+    )
+    return draw_bode([response], **kwargs)
+
+
+def pole_zero_plot(data: Any, *, right_of: float | None = None, **kwargs: Any) -> Any:
+    """Draw poles and zeros, as `control.pole_zero_plot` does.
+
+    Parameters
+    ----------
+    data : system, PoleZeroData, or a list of them
+    right_of : float, optional
+        Show every pole and zero of the delay systems right of this line; by default, the dominant
+        ones. A system that is not square shows no zeros.
+    **kwargs
+        As for `control.pole_zero_plot`.
+
+    Examples
+    --------
+    >>> plot = cd.pole_zero_plot(cd.feedback(cd.delay(1) / s), right_of=-3)
+    >>> len(plot.lines[0, 0][0].get_xdata())
+    6
+    """
+    if not has_delay(*_listed(data)):
+        return ct.pole_zero_plot(data, **kwargs)
+    maps = [with_plain_names(_pole_zero_data(sys, right_of)) for sys in _listed(data)]
+    return ct.pole_zero_plot(maps, **kwargs)
+
+
+def _pole_zero_data(sys: Any, line: float | None) -> Any:
+    if isinstance(sys, ct.PoleZeroData):
+        return sys
+    if not isinstance(sys, ct.LTI):
+        raise TypeError(f"data must hold systems or PoleZeroData, not {type(sys).__name__}")
+    if not has_delay(sys):
+        return ct.pole_zero_map(sys)
+    try:
+        zeros = sys.zeros(line)
+    except NoZeros:
+        zeros = np.zeros(0)
+    return ct.PoleZeroData(sys.poles(line), zeros, dt=0, sysname=sys.name)

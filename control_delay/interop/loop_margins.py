@@ -1,23 +1,218 @@
-"""Not implemented yet."""
+"""python-control's margins of an open loop, from solved crossings instead of samples.
+
+The loop is closed by negative unit feedback. A list of systems gives a list of results.
+"""
 
 from typing import Any
 
+import control as ct
+import numpy as np
 
-def margin(*args: Any, **kwargs: Any) -> Any:
-    raise NotImplementedError
+from ..margins import classical, disk
+from ..margins.classical import proved_stable, sensitivity, warn_unless_stable
+from ..model.checks import as_array, as_choice, as_number, as_positive
+from ..model.realization import Realization
+from ..system.operands import to_expression, to_model
+from .building import has_delay
 
-
-def stability_margins(*args: Any, **kwargs: Any) -> Any:
-    raise NotImplementedError
-
-
-def disk_margins(*args: Any, **kwargs: Any) -> Any:
-    raise NotImplementedError
-
-
-def all_margins(*args: Any, **kwargs: Any) -> Any:
-    raise NotImplementedError
+NO_PROMISE = "these margins promise nothing"
 
 
-def bandwidth(*args: Any, **kwargs: Any) -> Any:
-    raise NotImplementedError
+def _is_list(data: Any) -> bool:
+    return isinstance(data, list | tuple) and any(isinstance(x, ct.LTI) for x in data)
+
+
+def _square(L: Any) -> Realization:
+    model = to_model(L, "L")
+    if model.ninputs != model.noutputs:
+        raise ValueError(f"L has shape {model.D.shape}; an open loop must be square")
+    return model
+
+
+def _siso(L: Any) -> Realization:
+    if not L.issiso():
+        raise ct.ControlMIMONotImplemented(
+            f"L has shape {L.shape}, and these margins need a SISO loop; all_margins and "
+            "disk_margins take MIMO loops"
+        )
+    return to_model(L, "L")
+
+
+def _closes_stably(L: Any) -> bool | None:
+    """Judge the closed loop of one of python-control's systems; True for data, which has no roots."""
+    if not isinstance(L, ct.StateSpace | ct.TransferFunction):
+        return True
+    try:
+        if L.isdtime(strict=True):
+            return bool((np.abs(ct.ss(L).feedback(np.eye(L.ninputs)).poles()) < 1).all())
+        return proved_stable(sensitivity(to_expression(L, "L")))
+    except ValueError:
+        return None
+
+
+def all_margins(L: Any, *, omega_max: float | None = None) -> Any:
+    """Return the stability of the closed loop, its gain and phase margins, and its delay margin.
+
+    Parameters
+    ----------
+    L : continuous system
+        The open loop, with or without delays. For a square MIMO loop, gain and phase change in one
+        input at a time, and the delay is added to all inputs together.
+    omega_max : float, optional
+        List all phase crossovers up to this frequency. By default the list goes on while gain
+        margins are below 100, for at least 4 and at most 100 turns of the delay's phase.
+
+    Returns
+    -------
+    Margins
+        With `stable`, `gain_margins` at `phase_crossovers`, `phase_margins` at `gain_crossovers`,
+        and `delay_margin`: the delay that can be added to `L`. Gain margins beyond 160 dB are left
+        out.
+
+    Examples
+    --------
+    >>> margins = cd.all_margins(2 * cd.delay(1) / (5 * s + 1))
+    >>> margins.stable, margins.gain_margins[:3].round(2), round(margins.delay_margin, 4)
+    (True, array([ 4.25, 19.7 , 35.38]), 5.046)
+    >>> print(cd.all_margins(24 * cd.delay(2.3) / (11.5 * s + 1)))
+    the closed loop is not stable, so it has no margins
+    """
+    if _is_list(L):
+        return [all_margins(sys, omega_max=omega_max) for sys in L]
+    top = None if omega_max is None else as_positive(omega_max, "omega_max")
+    return classical.all_margins(_square(L), top)
+
+
+def margin(*args: Any) -> Any:
+    """Return ``gm, pm, wcg, wcp``: a gain margin, a phase margin and their frequencies.
+
+    The arguments are those of `control.margin`. A stable loop gives the margins nearest to 1 and to
+    0 degrees. An unstable one warns, and with delays it gives its lowest gain margin and its lowest
+    phase margin, taken from the continuous phase.
+
+    Examples
+    --------
+    >>> np.round(cd.margin(2 * cd.delay(1) / (5 * s + 1)), 3).tolist()
+    [4.251, 100.152, 1.689, 0.346]
+    """
+    if len(args) == 1 and _is_list(args[0]):
+        return [margin(sys) for sys in args[0]]
+    if len(args) != 1 or not has_delay(args[0]):
+        result = ct.margin(*args)
+        warn_unless_stable(_closes_stably(args[0]), "the closed loop", NO_PROMISE)
+        return result
+    L = _siso(args[0])
+    stable = proved_stable(sensitivity(L))
+    warn_unless_stable(stable, "the closed loop", NO_PROMISE)
+    return classical.siso_margins(L, stable).decisive()
+
+
+def stability_margins(
+    sysdata: Any, returnall: bool = False, epsw: float = 0.0, method: str = "best"
+) -> Any:
+    """Return ``gm, pm, sm, wpc, wgc, wms``, as `control.stability_margins` does.
+
+    `gm` and `pm` are those of `margin`. `sm` is a proved lower bound on the distance of the Nyquist
+    curve from -1, which it has at `wms`. An unstable closed loop warns.
+
+    Parameters
+    ----------
+    sysdata : SISO system
+    returnall : bool
+        Return arrays: the crossovers of `all_margins`, and the local minima of the distance in
+        the same range.
+    epsw : float
+        Leave out crossovers below this frequency.
+    method : str
+        For systems without delays; delay systems have one method.
+
+    Examples
+    --------
+    >>> round(cd.stability_margins(2 * cd.delay(1) / (5 * s + 1))[2], 4)
+    0.7335
+    """
+    if _is_list(sysdata):
+        return [stability_margins(sys, returnall, epsw, method) for sys in sysdata]
+    if not has_delay(sysdata):
+        result = ct.stability_margins(sysdata, returnall, epsw, method)
+        warn_unless_stable(_closes_stably(sysdata), "the closed loop", NO_PROMISE)
+        return result
+    as_choice(method, "method", ("best", "poly", "frd"))
+    L, lowest = _siso(sysdata), as_number(epsw, "epsw")
+    S = sensitivity(L)
+    stable = proved_stable(S)
+    warn_unless_stable(stable, "the closed loop", NO_PROMISE)
+    found = classical.siso_margins(L, stable).above(lowest)
+    sm, wms = disk.nearest_approach(S)
+    if not returnall:
+        gm, pm, wpc, wgc = found.decisive()
+        return gm, pm, sm, wpc, wgc, wms
+    distances, places = disk.local_approaches(L, found.omega_max, (sm, wms))
+    kept = places >= lowest
+    return (
+        *(found.gain_margins, found.phase_margins, distances[kept]),
+        *(found.phase_crossovers, found.gain_crossovers, places[kept]),
+    )
+
+
+def disk_margins(L: Any, omega: Any = None, skew: float = 0.0, returnall: bool = False) -> Any:
+    """Return ``DM, DGM, DPM``: the disk margin, and its gain (dB) and phase (degrees) margins.
+
+    Each loop of a square system may change at once and on its own, as in `control.disk_margins`.
+    An unstable closed loop warns, and its margins are zero.
+
+    Parameters
+    ----------
+    L : square system
+    omega : array_like, optional
+        The frequencies for `returnall`. Otherwise a delay system needs none: its margin is a proved
+        lower bound over all frequencies.
+    skew : float
+        0 balances a rise and a fall of the gain; 1 bounds the sensitivity, -1 its complement.
+    returnall : bool
+        Return the margins at each frequency of `omega`.
+
+    Examples
+    --------
+    >>> np.round(cd.disk_margins(2 * cd.delay(1) / (5 * s + 1)), 3).tolist()
+    [1.139, 11.234, 59.316]
+    """
+    if _is_list(L):
+        return [disk_margins(sys, omega, skew, returnall) for sys in L]
+    skew = as_number(skew, "skew")
+    if omega is not None:
+        omega = as_array(omega, "omega").ravel()
+    elif returnall:
+        raise ValueError("returnall gives the margins at each frequency; give omega")
+    if omega is not None and not has_delay(L):
+        result, stable = ct.disk_margins(L, omega, skew, returnall), _closes_stably(L)
+        warn_unless_stable(stable, "the closed loop", "its disk margins are zero")
+        return result if stable else tuple(np.zeros(np.shape(x))[()] for x in result)
+    S = sensitivity(_square(L))
+    stable, M = proved_stable(S), disk.shifted_sensitivity(S, skew)
+    warn_unless_stable(stable, "the closed loop", "its disk margins are zero")
+    if returnall:
+        sizes = disk.disk_sizes(M, omega) if stable else np.zeros(len(omega))
+        return sizes, *disk.gain_and_phase(sizes, skew)
+    size = disk.smallest_disk(M) if stable else 0.0
+    return size, *map(float, disk.gain_and_phase(np.array(size), skew))
+
+
+def bandwidth(sys: Any, dbdrop: float = -3) -> Any:
+    """Return the first frequency at which the gain has dropped by `dbdrop` decibels from zero.
+
+    See `DelayStateSpace.bandwidth`. An unstable system warns.
+
+    Examples
+    --------
+    >>> round(cd.bandwidth(cd.feedback(0.5 * cd.delay(1) / s)), 4)
+    1.123
+    """
+    if _is_list(sys):
+        return [bandwidth(each, dbdrop) for each in sys]
+    found = ct.bandwidth(sys, dbdrop)
+    if isinstance(sys, ct.StateSpace | ct.TransferFunction) and not np.isnan(found):
+        roots = sys.poles()
+        stable = (np.abs(roots) < 1 if sys.isdtime(strict=True) else roots.real < 0).all()
+        warn_unless_stable(bool(stable), "the system", "its bandwidth says nothing of its speed")
+    return found

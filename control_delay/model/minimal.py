@@ -8,30 +8,54 @@ the rest off keeps the transfer matrix for all values of the delays.
 import numpy as np
 import scipy.linalg
 
+from .algebra import multiply
 from .arrays import CANCELLATION, Array
+from .dead_time import split_dead_time
 from .realization import Realization
-from .structure import balanced, connected_part, typical_rate
+from .structure import balanced, connected_part, merge_equal_delays, typical_rate
 from .transfer import RANK_TOLERANCE, SAME_RESPONSE, minimal_states
 
 
 def minimal(model: Realization, tol: float | None = None) -> Realization:
     """Remove hidden states, unused channels, and the delays that are left without a channel.
 
-    Unnamed delays of equal value become one delay if that removes states, as it does in
-    ``L / (1 + L)``. A cancellation that needs a delay to change places with a lag is not seen.
+    Where states cancel, as in ``L / (1 + L)``, unnamed delays of equal value become one if that
+    removes more. In a SISO system, delays are also moved out from between a pole and its zero.
 
     `tol` is the relative size below which a direction counts as hidden. Without it, a reduction is
     made only if the response is the same up to rounding.
     """
     if model.derivatives:
         return minimal_states(model)
-    reduced = _reduce(connected_part(model), tol)
-    joined = _join_equal_delays(reduced)
-    if joined is not reduced and (shorter := _reduce(joined, tol)).order < reduced.order:
-        reduced = shorter
-    used = np.unique(reduced.owner)
-    group = np.searchsorted(used, np.arange(len(reduced.tau)))
-    return reduced.regroup(group, reduced.tau[used], [reduced.names[k] for k in used])
+    model = connected_part(model)
+    reduced = _reduce(model, tol)
+    if (joined := _join_equal_delays(reduced)) is not reduced:
+        joined = _reduce(joined, tol)
+        if joined.order < model.order and joined.matrix.size < reduced.matrix.size:
+            reduced = joined
+    reduced = _without_unused_delays(reduced)
+    if (moved := _dead_time_last(reduced)) is not None:
+        moved = _without_unused_delays(_reduce(moved, tol))
+        return moved if moved.order < reduced.order else reduced
+    return reduced
+
+
+def _without_unused_delays(model: Realization) -> Realization:
+    used = np.unique(model.owner)
+    group = np.searchsorted(used, np.arange(len(model.tau)))
+    return model.regroup(group, model.tau[used], [model.names[k] for k in used])
+
+
+def _dead_time_last(model: Realization) -> Realization | None:
+    """Move a SISO system's delays as far on as they go; None if a delay's name would be lost."""
+    if model.D.shape != (1, 1) or not model.order or not model.tau.any():
+        return None
+    dead_time, prompt = split_dead_time(model)
+    moved = merge_equal_delays(multiply(Realization.delays([dead_time], [0]), prompt))
+    if not any(model.names):
+        return moved
+    is_same_delay = len(model.tau) == 1 and np.array_equal(moved.tau, model.tau)
+    return moved.regroup([0], model.tau, model.names) if is_same_delay else None
 
 
 def _join_equal_delays(model: Realization) -> Realization:

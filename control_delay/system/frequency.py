@@ -1,25 +1,84 @@
-"""Not implemented yet."""
+"""Methods of `DelayStateSpace` in the frequency domain."""
 
-from typing import Any
+from __future__ import annotations
 
-import control as ct
+import math
+from typing import TYPE_CHECKING, Any
 
+from ..margins import classical
+from ..model.checks import as_number
+from . import frequency_figures as figures
+from .frequency_data import DelayFrequencyResponse
 
-def bandwidth(*args: Any, **kwargs: Any) -> Any:
-    raise NotImplementedError
-
-
-def bode_plot(*args: Any, **kwargs: Any) -> Any:
-    raise NotImplementedError
-
-
-def nyquist_plot(*args: Any, **kwargs: Any) -> Any:
-    raise NotImplementedError
+if TYPE_CHECKING:
+    from .core import DelayStateSpace
 
 
-def nichols_plot(*args: Any, **kwargs: Any) -> Any:
-    raise NotImplementedError
+def frequency_response(
+    self: DelayStateSpace, omega: Any = None, squeeze: bool | None = None
+) -> DelayFrequencyResponse:
+    """Evaluate the transfer matrix on the imaginary axis.
+
+    Parameters
+    ----------
+    omega : array_like, optional
+        Frequencies in radians per unit of time; they are sorted. The default range covers the modes
+        and the delays.
+    squeeze : bool, optional
+        As in python-control.
+
+    Returns
+    -------
+    FrequencyResponseData
+        It unpacks as ``magnitude, phase, omega``, with the principal value of the phase. Its
+        attribute `continuous_phase`, and its ``plot()``, lose no turn however coarse the grid.
+
+    Examples
+    --------
+    >>> response = (cd.delay(2) / (s + 1)).frequency_response([1, 1000])
+    >>> np.degrees(response.continuous_phase).round(1).tolist()
+    [-159.6, -114681.5]
+    """
+    if omega is None:
+        omega = figures.frequency_grid([self], None, None, None)
+    return DelayFrequencyResponse.of(self, self._model, figures.as_frequencies(omega), squeeze)
 
 
-def frequency_response(self: Any, omega: Any = None, squeeze: bool | None = None) -> Any:
-    return ct.LTI.frequency_response(self, omega, squeeze)
+def bandwidth(self: DelayStateSpace, dbdrop: float = -3) -> float:
+    """Return the first frequency at which the gain has dropped by `dbdrop` decibels from zero.
+
+    The crossing is solved for, and no earlier one is missed. As in python-control, the answer is
+    infinite if the gain never drops so far, and NaN for an integrator. An unstable system warns.
+
+    Examples
+    --------
+    >>> round((cd.delay(1) / (0.001 * s + 1)).bandwidth(), 1)
+    997.6
+    """
+    if not self.issiso():
+        raise TypeError(f"bandwidth needs a SISO system, not shape {self.shape}; index one entry")
+    drop = as_number(dbdrop, "dbdrop")
+    if drop >= 0:
+        raise ValueError(f"dbdrop must be negative, not {drop:g}; the usual value is -3")
+    found = classical.bandwidth(self._model, drop)
+    if not math.isnan(found):
+        stable = classical.proved_stable(self._model)
+        classical.warn_unless_stable(
+            stable, "the system", "its bandwidth says nothing of its speed"
+        )
+    return found
+
+
+def bode_plot(self: DelayStateSpace, omega: Any = None, *fmt: Any, **kwargs: Any) -> Any:
+    """Draw the gain and the continuous phase; see `control_delay.bode_plot`."""
+    return figures.bode([self], omega, *fmt, **kwargs)
+
+
+def nyquist_plot(self: DelayStateSpace, omega: Any = None, **kwargs: Any) -> Any:
+    """Draw the Nyquist curve; see `control_delay.nyquist_plot`."""
+    return figures.nyquist([self], omega, **kwargs)
+
+
+def nichols_plot(self: DelayStateSpace, omega: Any = None, *fmt: Any, **kwargs: Any) -> Any:
+    """Draw the gain against the continuous phase; see `control_delay.nichols_plot`."""
+    return figures.nichols([self], omega, *fmt, **kwargs)

@@ -77,3 +77,11 @@ def test_hidden_modes_go_in_any_basis(seed):
 def test_quotient_forms_lose_the_open_loop_poles(plant):
     L = (1 + 0.1 / s) * (3 * s + 1) / (0.1 * s + 1) * (plant * cd.delay(0.2))
     assert reduce(L / (1 + L)).order == L.order
+
+
+@pytest.mark.parametrize("name", [None, "pipe"])
+def test_a_zero_cancels_a_pole_across_a_delay(name):
+    L = (s + 0.1) / s * cd.delay(5, name) / (10 * s + 1)
+    for sys in (L, cd.feedback(L), L / (1 + L)):
+        small = reduce(sys)
+        assert (small.order, small.tau.tolist(), small.delay_names) == (1, [5.0], (name,))

@@ -1,0 +1,216 @@
+"""Where a frequency response crosses a circle around the origin, or the negative real axis.
+
+The axis is bisected until bounds keep the response away from that target, or show it to be a straight
+line to within `STRAIGHT`. On the short stretches of the second kind the crossings are solved for.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.errors import AccuracyWarning, UndecidedError
+from ..numerics.box import subdivide
+from ..numerics.cells import Cells
+from ..numerics.enclosure import Enclosure
+from ..numerics.modes import segment_distance
+from .curve import Curve
+
+CROSSOVER_BUDGET = 500_000
+
+# Two crossings between which the response strays less than this, relatively, may be listed as one.
+STRAIGHT = 1e-7
+
+# A relative miss this small has no sign: it is rounding.
+NO_SIGN = 1e-13
+
+CELLS_PER_DECADE = 12
+STRETCH_SAMPLES = 9
+BISECTIONS = 52
+
+# Higher frequencies are searched in bands of this ratio, until a bound covers all the rest.
+BAND_RATIO = 8.0
+MAX_BANDS = 24
+BAND_BUDGET = 100_000
+
+# Given cells and the enclosure of `Curve.prompt`, marks those that are clear and those straight.
+Judge = Callable[[Array, Array, Enclosure], tuple[Array, Array]]
+
+
+def gain_crossovers(curve: Curve, level: float, first_only: bool = False) -> Array:
+    """Return the positive frequencies at which the gain equals `level`, in rising order."""
+
+    def miss(omega: Array) -> Array:
+        return curve.gain(omega) / level - 1
+
+    def judge(low: Array, high: Array, G: Enclosure) -> tuple[Array, Array]:
+        least, most = _gain_range(G)
+        bend = G.rest[:, 0, 0] / level + np.abs(G.slopes[:, 0, 0, 0] / level) ** 2
+        return (least > level) | (most < level), bend < STRAIGHT
+
+    def is_over(omega: float) -> bool:
+        least, most = curve.gain_beyond(omega)
+        return least > level or most < level or (first_only and len(found) > 0)
+
+    if _vanishes(curve, miss):
+        return np.zeros(0)
+    # With a small gain on an integrator, the asymptote itself crosses.
+    lowest, at_zero = curve.lowest, miss(np.zeros(1))[0]
+    for _ in range(MAX_BANDS):
+        if abs(at_zero) > STRAIGHT and np.sign(miss(np.array([lowest]))[0]) != np.sign(at_zero):
+            lowest /= BAND_RATIO**2
+    found = np.zeros(0)
+    for low, high in _bands(lowest, float(curve.rates.min()), is_over, "gain"):
+        try:
+            found = np.r_[found, _solve(curve, judge, miss, low, high, BAND_BUDGET)]
+        except UndecidedError:
+            _warn_unfinished("gain", low)
+            break
+    return found
+
+
+def phase_crossovers(
+    curve: Curve,
+    low: float,
+    high: float,
+    gains: tuple[float, float],
+    budget: int = CROSSOVER_BUDGET,
+) -> Array:
+    """Return the frequencies in a range where the response is negative, with a gain within `gains`."""
+
+    def miss(omega: Array) -> Array:
+        return np.sin(np.angle(curve(omega)))
+
+    def judge(low: Array, high: Array, G: Enclosure) -> tuple[Array, Array]:
+        least, most = _gain_range(G)
+        cells = Cells.along(0.5j * (low + high), 0.5j * (high - low), np.array([curve.dead_time]))
+        L = G * cells.phasors
+        center, slope, rest = L.center[:, 0, 0], L.slopes[:, 0, 0, 0], L.rest[:, 0, 0]
+        room = np.maximum(
+            np.abs(center.imag) - np.abs(slope.imag), center.real - np.abs(slope.real)
+        )
+        clear = (room > rest) | (most < gains[0]) | (least > gains[1])
+        return clear, rest < STRAIGHT * np.abs(center)
+
+    if low >= high or _vanishes(curve, miss):
+        return np.zeros(0)
+    found = _solve(curve, judge, miss, low, high, budget)
+    values = -curve(found).real
+    return found[(values >= gains[0]) & (values <= gains[1])]
+
+
+def later_phase_crossovers(
+    curve: Curve, start: float, gains: tuple[float, float], rising: bool
+) -> Array:
+    """Return the phase crossovers above `start` with a gain within `gains`.
+
+    If `rising`, those with a gain below one are left out, except for the largest.
+    """
+    found, (least, most) = np.zeros(0), gains
+
+    def is_over(omega: float) -> bool:
+        # Without a delay, the curve comes to rest at the feedthrough.
+        end = 0.0 if curve.delay else abs(curve.feedthrough) * (1 + 10 * STRAIGHT)
+        return curve.gain_beyond(omega)[1] <= max(least, end)
+
+    for low, high in _bands(start, BAND_RATIO * start, is_over, "phase"):
+        try:
+            found = np.r_[found, phase_crossovers(curve, low, high, (least, most), BAND_BUDGET)]
+        except UndecidedError:
+            _warn_unfinished("phase", low)
+            break
+        if rising and found.size:
+            values = curve.gain(found)
+            best = values[values < 1].max(initial=0.0)
+            found, least = found[values >= best], max(least, best * (1 + 10 * STRAIGHT))
+    return found
+
+
+def _bands(
+    low: float, high: float, is_over: Callable[[float], bool], kind: str
+) -> Iterator[tuple[float, float]]:
+    for _ in range(MAX_BANDS):
+        if is_over(low):
+            return
+        # An odd factor keeps the seams away from the round numbers at which examples cross.
+        yield low, (high := 1.0137 * high)
+        low, high = high, BAND_RATIO * high
+    _warn_unfinished(kind, low)
+
+
+def _warn_unfinished(kind: str, omega: float) -> None:
+    warnings.warn(
+        f"{kind} crossovers were sought only up to the frequency {omega:.6g}, because the gain does "
+        "not fall off beyond it; a filter in the loop would settle that",
+        AccuracyWarning,
+        stacklevel=2,
+    )
+
+
+def _gain_range(G: Enclosure) -> tuple[Array, Array]:
+    nearest = segment_distance(np.zeros(1), G.center[:, 0, 0], G.slopes[:, 0, 0, 0])
+    return nearest - G.rest[:, 0, 0], G.size_bound()[:, 0, 0]
+
+
+def _vanishes(curve: Curve, miss: Callable[[Array], Array]) -> bool:
+    """Tell whether the whole curve lies on the target, so that no crossing is isolated."""
+    omega = np.outer(np.quantile(curve.rates, np.linspace(0, 1, 7)), [0.3719, 1.0137, 2.917])
+    return bool((np.abs(miss(omega.ravel())) < NO_SIGN).all())
+
+
+def _solve(
+    curve: Curve, judge: Judge, miss: Callable[[Array], Array], low: float, high: float, budget: int
+) -> Array:
+    """Return the zeros of `miss` between two frequencies."""
+    starts, ends = _stretches(curve, judge, low, high, budget)
+    if not starts.size:
+        return starts
+    omega = np.linspace(starts, ends, STRETCH_SAMPLES, axis=1)
+    with np.errstate(invalid="ignore"):
+        values = miss(omega.ravel()).reshape(omega.shape)
+        rows, columns = np.nonzero(np.abs(values) > NO_SIGN)
+        places, signs = omega[rows, columns], np.sign(values[rows, columns])
+        changes = np.flatnonzero((rows[1:] == rows[:-1]) & (signs[1:] != signs[:-1]))
+        a, b = places[changes], places[changes + 1]
+        for _ in range(BISECTIONS if changes.size else 0):
+            middle = (a + b) / 2
+            if ((middle == a) | (middle == b)).all():
+                break
+            before = np.sign(miss(middle)) == signs[changes]
+            a, b = np.where(before, middle, a), np.where(before, b, middle)
+        # A stretch without a change of sign touches the target if it is nearest well inside.
+        sizes = np.abs(values)
+        nearest = np.argmin(sizes, axis=1)
+        touches = np.minimum(sizes[:, 0], sizes[:, -1]) > 2 * sizes.min(axis=1) + NO_SIGN
+        touches[rows[changes]] = False
+        found = np.sort(np.r_[b, omega[touches, nearest[touches]]])
+        # A pole or zero on the axis changes the sign too, but by a jump.
+        return found[np.abs(miss(found)) < 10 * STRAIGHT]
+
+
+def _stretches(
+    curve: Curve, judge: Judge, low: float, high: float, budget: int
+) -> tuple[Array, Array]:
+    """Return the ends of the stretches outside which the response is proved to miss its target."""
+    kept = []
+
+    def examine(low: Array, high: Array) -> Array:
+        a, b = low[:, 0], high[:, 0]
+        G = curve.enclose(a, b)
+        clear, straight = judge(a, b, G)
+        split = ~clear & ~straight
+        spread = G.spread[:, 0, 0] + np.abs(G.center[:, 0, 0]) * (b - a) * curve.dead_time
+        split[split] = curve.can_split(a[split], b[split], spread[split])
+        kept.append(np.c_[a, b][~clear & ~split])
+        return 1.0 * split[:, None]
+
+    edges = np.geomspace(low, high, 2 + int(CELLS_PER_DECADE * np.log10(high / low)))[:, None]
+    subdivide(examine, edges[:-1], edges[1:], budget=budget, batch=curve.batch)
+    cells = np.vstack(kept)
+    a, b = cells[np.argsort(cells[:, 0])].T
+    # Each is widened by its own length, so that a crossing at its very end has samples on both sides.
+    a, b = np.maximum(2 * a - b, low), np.maximum.accumulate(np.minimum(2 * b - a, high))
+    a = np.minimum.accumulate(a[::-1])[::-1]
+    breaks = np.flatnonzero(a[1:] > b[:-1])
+    return np.r_[a[:1], a[breaks + 1]], np.r_[b[breaks], b[-1:]]
