@@ -5,7 +5,6 @@ from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 
 from .arrays import Array, frozen
 from .realization import Realization
@@ -91,9 +90,10 @@ def pade_matrices(
     if model.Dzw.any():
         w = np.linalg.solve(np.eye(q) - Dp[:, None] * model.Dzw, w)
         z = z + model.Dzw @ w
-    A = scipy.linalg.block_diag(model.A, Ap)
-    rates = np.hstack([A, np.vstack([model.B, np.zeros((size, m))])])
-    rates = rates + np.vstack([model.H @ w, Bp @ z])
+    rates = np.vstack([model.H @ w, Bp @ z])
+    rates[:n, :n] += model.A
+    rates[:n, n + size :] += model.B
+    rates[n:, n : n + size] += Ap
     outputs = np.hstack([model.C, np.zeros((p, size)), model.D]) + model.Dyw @ w
     return (
         rates[:, : n + size],

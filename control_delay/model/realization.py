@@ -79,9 +79,12 @@ class Realization:
         owner = np.asarray(owner, dtype=int)
         by_delay = np.argsort(owner, kind="stable")
         n, r, c = order, stack.shape[1] - len(owner), stack.shape[2] - len(owner)
-        stack = stack[:, np.r_[:r, r + by_delay]][:, :, np.r_[:c, c + by_delay]]
+        if (np.diff(by_delay) < 0).any():
+            stack = stack[:, np.r_[:r, r + by_delay]][:, :, np.r_[:c, c + by_delay]]
         A, B, H, C, D, Dyw, F, Dzu, Dzw = (
-            block for rows in np.split(stack[0], [n, r]) for block in np.split(rows, [n, c], axis=1)
+            stack[0, rows, columns]
+            for rows in (slice(n), slice(n, r), slice(r, None))
+            for columns in (slice(n), slice(n, c), slice(c, None))
         )
         return cls(
             *(A, B, H, C, D, Dyw, F, Dzu, Dzw),
@@ -179,10 +182,10 @@ class Realization:
         """`matrix` and the `derivatives`, as coefficients of ``1, s, s^2, ...``."""
         return np.array([self.matrix, *(np.pad(M, (self.order, 0)) for M in self.derivatives)])
 
-    @property
+    @cached_property
     def loop_matrix(self) -> Array:
         """The matrix from ``[x; w]`` to ``[x'; z]``, which decides stability."""
-        return np.vstack([np.hstack([self.A, self.H]), np.hstack([self.F, self.Dzw])])
+        return frozen(np.vstack([np.hstack([self.A, self.H]), np.hstack([self.F, self.Dzw])]))
 
     def with_tau(self, tau: Any) -> Realization:
         """Return the same system at other delay values."""

@@ -15,6 +15,9 @@ from .realization import Realization
 # Values typed as 0.1 and 0.3 miss their ratio by a few roundings; a wider miss is meant.
 RATIO_TOLERANCE = 1e-13
 
+# Up to this many nodes, squaring the matrix of links is quicker than building a sparse graph.
+SMALL_GRAPH = 24
+
 # A change of basis costs rounding and exact zeros, so it must shrink the matrices this much.
 WORTHWHILE_SHRINKING = 8.0
 
@@ -24,11 +27,14 @@ DIAGONAL_FLOOR = 1e-3
 
 def cycles(matrix: Array) -> list[Array]:
     """Return the index sets of the irreducible diagonal blocks of a square matrix."""
-    links = matrix != 0
-    if (links | np.eye(len(links), dtype=bool)).all():
-        return [np.arange(len(links))] if len(links) else []
-    count, labels = connected_components(csr_array(links), connection="strong")
-    return [np.flatnonzero(labels == label) for label in range(count)]
+    links = (matrix != 0) | np.eye(len(matrix), dtype=bool)
+    if len(links) <= SMALL_GRAPH:
+        for _ in range(len(links).bit_length()):
+            links = links @ links
+        labels = (links & links.T).argmax(axis=1) if len(links) else np.zeros(0)
+    else:
+        labels = connected_components(csr_array(links), connection="strong")[1]
+    return [np.flatnonzero(labels == label) for label in sorted(set(labels.tolist()))]
 
 
 def reachable(links: Array, start: Array) -> Array:
@@ -178,11 +184,18 @@ def phase_roles(model: Realization) -> Array:
 
 def balanced(model: Realization) -> Realization:
     """Scale states and channels by powers of two to even out the matrices, without rounding."""
+    x, w = balancing_scales(model)
+    rows, columns = np.r_[x, np.ones(model.noutputs), w], np.r_[x, np.ones(model.ninputs), w]
+    matrix, Fn = model.matrix * columns / rows[:, None], model.Fn * x / w[:, None]
+    return Realization.from_matrix(matrix, model.order, model.tau, model.owner, model.names, Fn)
+
+
+def balancing_scales(model: Realization) -> tuple[Array, Array]:
+    """Return the factors that turn the balanced states, and channels, into the model's own."""
     n = model.order
-    if not model.matrix.size:
-        return model
     # Inputs and outputs act as one more node, which anchors parts that lie in no loop.
-    size = np.pad(np.abs(model.loop_matrix), (0, 1))
+    size = np.zeros((n + model.nchannels + 1,) * 2)
+    size[:-1, :-1] = np.abs(model.loop_matrix)
     size[:-1, -1] = np.abs(np.vstack([model.B, model.Dzu])).sum(axis=1)
     size[-1, :-1] = np.abs(np.hstack([model.C, model.Dyw])).sum(axis=0)
     # State rows are rates and channel rows are pure numbers: compare them in one unit.
@@ -193,10 +206,7 @@ def balanced(model: Realization) -> Realization:
         np.fill_diagonal(size, values)
         size, _, _, factors, _ = scipy.linalg.lapack.dgebal(size, scale=1, permute=0)
         scale *= factors
-    x, w = scale[:n] / scale[-1], scale[n:-1] / scale[-1]
-    rows, columns = np.r_[x, np.ones(model.noutputs), w], np.r_[x, np.ones(model.ninputs), w]
-    matrix, Fn = model.matrix * columns / rows[:, None], model.Fn * x / w[:, None]
-    return Realization.from_matrix(matrix, n, model.tau, model.owner, model.names, Fn)
+    return scale[:n] / scale[-1], scale[n:-1] / scale[-1]
 
 
 def typical_rate(model: Realization) -> float:

@@ -135,9 +135,11 @@ class Loop:
             self._partitions[self.line] = modes.select(kept), modes.select(~kept)
         return self._partitions[self.line]
 
-    def _enclose_all(self, cells: Cells) -> tuple[Enclosure, Enclosure, Enclosure, Enclosure]:
+    def _enclose_all(
+        self, cells: Cells, *basis: Array
+    ) -> tuple[Enclosure, Enclosure, Enclosure, Enclosure]:
         """Enclose `K`, `B`, `C`, `D` of the transfer matrix ``C K^-1 B + D``."""
-        near, far = self.partition()
+        near, far = (M.in_basis(*basis) if basis else M for M in self.partition())
         k, z = len(near.poles), cells.phasors[:, self.model.owner]
         P = far.enclose(cells.s, cells.step, cells.parameters)
         if k:
@@ -160,9 +162,13 @@ class Loop:
             scale = np.minimum(scale, gaps.min(axis=1, initial=np.inf))
         return replace(cells, nearness=np.abs(cells.step) / scale * bool(self.model.order))
 
-    def characteristic(self, cells: Cells) -> Enclosure:
-        """Enclose the characteristic matrix in the channels, followed by the kept states."""
-        return self._enclose_all(cells)[0]
+    def characteristic(self, cells: Cells, *basis: Array) -> Enclosure:
+        """Enclose the characteristic matrix in the channels, followed by the kept states.
+
+        A loop without inputs and outputs takes a `basis` of the channels for each cell, and its
+        inverse. It must not mix the channels of different delays.
+        """
+        return self._enclose_all(cells, *basis)[0]
 
     def transfer(self, cells: Cells) -> Enclosure:
         """Enclose the transfer matrix; a finite rest also proves that the cell holds no root."""

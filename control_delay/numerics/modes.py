@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
@@ -51,6 +51,10 @@ class Modes:
         parts = (self.block[modes], self.noise[modes], self.B[modes], self.C[:, modes], self.D)
         return Modes(self.poles[modes], coupling, *parts)
 
+    def in_basis(self, V: Array, inverse: Array) -> Modes:
+        """Return ``inverse @ G @ V``. With a basis per point, the result serves only those points."""
+        return replace(self, B=self.B @ V, C=inverse @ self.C, D=inverse @ self.D @ V)
+
     def at(self, s: Array) -> tuple[Array, Array]:
         """Return the transfer matrix and its derivative at each point."""
         gaps = s[:, None] - self.poles
@@ -67,19 +71,24 @@ class Modes:
 
     def enclose(self, s: Array, step: Array, parameters: int = 1) -> Enclosure:
         """Enclose the transfer matrix on the segments ``s + t_0 step``."""
-        value, derivative = self.at(s)
+        # With R the resolvent, R(s + h) = R - h R^2 + h^2 R^3 - h^3 R^3 R(s + h).
+        gaps, nearest, h = s[:, None] - self.poles, self.distances(s, step), step[:, None, None]
         coupling, C = np.abs(self.coupling), np.abs(self.C)
-        gaps, nearest = np.abs(s[:, None] - self.poles), self.distances(s, step)
-        # With R the resolvent, R(s + h) = R(s) - h R(s)^2 + h^2 R(s)^2 R(s + h).
         right = _back_substitute(nearest, coupling, np.abs(self.B))
-        third = _back_substitute(gaps, coupling, _back_substitute(gaps, coupling, right))
-        rest = C @ (np.abs(step)[:, None, None] ** 2 * third + ROUNDING * right)
-        left = _back_substitute(nearest[:, ::-1], coupling.T[::-1, ::-1], C.T[::-1])[:, ::-1]
+        powers, remainder = [self.B], right
+        for _ in range(3):
+            powers.append(_back_substitute(gaps, self.coupling, powers[-1]))
+            remainder = _back_substitute(np.abs(gaps), coupling, remainder)
+        value, first, second = (self.C @ power for power in powers[1:])
+        rest = np.abs(h**2 * second) + C @ (np.abs(h) ** 3 * remainder + ROUNDING * right)
+        left = _back_substitute(nearest[:, ::-1], coupling.T[::-1, ::-1], C.mT[..., ::-1, :])[
+            :, ::-1
+        ]
         left, right = (np.linalg.norm(M * self.noise[:, None], axis=1) for M in (left, right))
         rest += 2 * left[:, :, None] * right[:, None, :]
-        slopes = np.zeros((len(s), parameters, *self.D.shape), dtype=complex)
-        slopes[:, 0] = step[:, None, None] * derivative
-        return Enclosure(value, slopes, rest)
+        slopes = np.zeros((len(s), parameters, *value.shape[1:]), dtype=complex)
+        slopes[:, 0] = -h * first
+        return Enclosure(value + self.D, slopes, rest)
 
 
 def segment_distance(points: Array, middle: Array, step: Array) -> Array:

@@ -6,6 +6,7 @@ circle, except on stretches so short that the crossing there can be solved for.
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import scipy.optimize
@@ -19,6 +20,7 @@ from ..numerics.loop import Loop
 from ..numerics.modes import MAX_CONDITION, segment_distance
 
 SWEEP_BUDGET = 400_000
+FEW_CHANNELS = 5
 
 # Where the open loop may have poles on the axis, its eigenvalues `mu` are replaced by
 # ``(mu - conj(SHIFT)) / (1 - SHIFT mu)``, which keeps the unit circle and has no such poles. Any
@@ -29,11 +31,17 @@ SHIFT = 0.2719 + 0.2141j
 SHORT_STRETCH = 1e-7
 NEAR_CIRCLE = 1e-3
 
+# A move of at most this much is taken for straight in guessing the first crossing.
+SEEN_MOVE = 1e-2
+
 # Rounding can move them by more, as at a very sharp resonance. Then this relative length will do.
 SHORTEST_STRETCH = 1e-9
 
 # Eigenvalues this close are one repeated eigenvalue.
 SAME_EIGENVALUE = 3e-5
+
+# Crossing frequencies are solved to this relative accuracy.
+SOLVED = 16 * EPS
 
 # A closest approach within this distance of the circle touches it.
 TOUCHING = 1e-13
@@ -93,11 +101,11 @@ class _Sweep:
         self.shift = 0j if alone else SHIFT
         self.short = [np.zeros((0, 2))]
 
-    def _shifted_loop(self, s: Array, step: Array) -> Enclosure:
+    def _shifted_loop(self, s: Array, step: Array, *basis: Array) -> Enclosure:
         """Close the cut delay through a constant, and read the loop matrix off the result."""
         cells = Cells.along(s, step, self.loop.model.tau * ~self.is_cut)
         phasors = cells.phasors * np.where(self.is_cut, self.shift or 1.0, 1.0)
-        K = self.loop.characteristic(replace(cells, phasors=phasors))
+        K = self.loop.characteristic(replace(cells, phasors=phasors), *basis)
         identity = np.eye(K.center.shape[1])
         if not self.shift:
             return identity - K
@@ -113,7 +121,8 @@ class _Sweep:
 
     def enclose(self, low: Array, high: Array) -> Enclosure:
         """Enclose the shifted loop matrix in a basis that makes its center triangular."""
-        M = self._shifted_loop(0.5j * (low + high), 0.5j * (high - low))
+        s, step = 0.5j * (low + high), 0.5j * (high - low)
+        M = self._shifted_loop(s, step)
         if M.center.shape[1] == 1:
             return M
         V = np.linalg.eig(np.nan_to_num(M.center, posinf=0.0, neginf=0.0))[1]
@@ -121,6 +130,11 @@ class _Sweep:
         skewed = ~(np.abs(inverse).max(axis=(1, 2)) < MAX_CONDITION)
         V[skewed] = np.linalg.qr(V[skewed])[0]
         inverse[skewed] = V[skewed].conj().mT
+        if len(self.channels) > FEW_CHANNELS:
+            # Turning a finished entrywise bound loses a factor of the size; start again instead.
+            basis = np.tile(np.eye(self.loop.model.nchannels, dtype=complex), (2, len(s), 1, 1))
+            basis[:, :, self.channels[:, None], self.channels] = V, inverse
+            return self._shifted_loop(s, step, *basis)
         rest = np.abs(inverse) @ (M.rest + ROUNDING * np.abs(M.center)) @ np.abs(V)
         return Enclosure(inverse @ M.center @ V, inverse[:, None] @ M.slopes @ V[:, None], rest)
 
@@ -146,9 +160,14 @@ class _Sweep:
         short = ~clear & near.any(axis=1) & (movement < limit)
         self.short.append(np.c_[low[short], high[short]])
         if np.isfinite(self.beyond_first):
-            on_circle = (short & (low[:, 0] > 0))[:, None] & (distance < 10 * SHORT_STRETCH)
-            delays = self.beyond_first * (self._angle(values) + NEAR_CIRCLE) / low
-            self.horizon = min(self.horizon, delays[on_circle].min(initial=np.inf))
+            # An eigenvalue that is seen to pass through the circle ends the search at later delays.
+            passing = (np.abs(values + moves) > 1) != (np.abs(values - moves) > 1)
+            passing &= np.abs(moves) < SEEN_MOVE
+            passing |= short[:, None] & (distance < 10 * SHORT_STRETCH)
+            delays = (
+                self.beyond_first * (self._angle(values) + 3 * np.abs(moves) + NEAR_CIRCLE) / low
+            )
+            self.horizon = min(self.horizon, delays[passing].min(initial=np.inf))
         return 1.0 * (~clear & ~short)[:, None]
 
     def stretches(self) -> list[tuple[float, float]]:
@@ -182,6 +201,7 @@ class _Sweep:
         def members(spectrum: Array) -> Array:
             return np.argsort(np.abs(spectrum - mean))[:size]
 
+        @cache
         def follow(at: float) -> tuple[Array, complex, float]:
             """Return the group, the change of its mean over half the stretch, and its rounding."""
             M = self.enclose(np.array([at - 1e-3 * width]), np.array([at + 1e-3 * width]))
@@ -200,9 +220,9 @@ class _Sweep:
         direction = int(before.sum()) - int(after.sum())
         transversal = excess(low) * excess(high) < 0
         if transversal:
-            at = scipy.optimize.brentq(excess, low, high, xtol=EPS * low, rtol=4 * EPS)
+            at = scipy.optimize.brentq(excess, low, high, xtol=SOLVED * low)
         elif rise(low) * rise(high) < 0:
-            at = scipy.optimize.brentq(rise, low, high, xtol=EPS * low, rtol=4 * EPS)
+            at = scipy.optimize.brentq(rise, low, high, xtol=SOLVED * low)
         else:
             at = min((low, high), key=lambda end: abs(excess(end)))
         group, slope, noise = follow(at)
@@ -210,7 +230,7 @@ class _Sweep:
         gap = excess(at) * np.sign(excess(low))
         if not transversal and not direction and gap > TOUCHING + 4 * noise + scatter:
             return []
-        doubt = noise + scatter + EPS
+        doubt = noise + scatter + EPS + transversal * abs(gap)
         shift = min(2.0, doubt / abs((slope / group.mean()).real)) if transversal else 0.0
         shift = 2.0 if direction and not transversal else shift
         angle = float(self._angle(group.mean()))

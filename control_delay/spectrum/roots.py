@@ -173,6 +173,10 @@ def _delays_cancel(model: Realization) -> bool:
     if not 2 <= q <= MAX_CANCELLING_CHANNELS:
         return False
 
+    markov = model.F * model.H.T  # the first term of the trace at high frequency
+    if abs(markov.sum()) > 1e-6 * np.abs(markov).sum() and len(model.tau) == 1:
+        return False
+
     def cancels(rate: float) -> bool:
         G = model.F @ solve(rate * (0.61 + 0.83j) * np.eye(n) - model.A, model.H) + model.Dzw
         G = G * np.exp(1j * (1.0 + model.owner) ** 2) / (np.abs(G).max() or 1.0)
