@@ -15,7 +15,7 @@ from ..numerics.box import subdivide
 from ..numerics.cells import Cells
 from ..numerics.enclosure import Enclosure
 from ..numerics.modes import segment_distance
-from .curve import Curve
+from .curve import Curve, bound_beyond
 
 CROSSOVER_BUDGET = 500_000
 
@@ -110,7 +110,10 @@ def later_phase_crossovers(
     found, (least, most) = np.zeros(0), gains
 
     def is_over(omega: float) -> bool:
-        # Without a delay, the curve comes to rest at the feedthrough.
+        # Without dead time, the curve may end in a disc around a positive feedthrough.
+        if not curve.dead_time and bound_beyond(curve.loop, omega).item() < 2 * curve.feedthrough:
+            return True
+        # Without any delay, it comes to rest at the feedthrough.
         end = 0.0 if curve.delay else abs(curve.feedthrough) * (1 + 10 * STRAIGHT)
         return curve.gain_beyond(omega)[1] <= max(least, end)
 

@@ -80,7 +80,7 @@ def disk_sizes(M: Realization, omega: Array) -> Array:
 def smallest_disk(M: Realization) -> float:
     """Bound the disk margin over all frequencies from below, for a stable loop."""
     if M.ninputs == 1:
-        peak = peak_gain(M, rtol=GAIN_RTOL, strong=True)
+        peak = peak_gain(M, rtol=GAIN_RTOL)
         lower, upper = peak.lower, peak.upper
     else:
         lower, upper = _peak_of_mu(M)

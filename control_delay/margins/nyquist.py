@@ -9,9 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.arrays import Array, is_singular
+from ..model.errors import LimitError
 from ..model.realization import Realization
 from ..model.structure import merge_equal_delays, split_loops, typical_rate
 from ..numerics.frequency import Evaluator
+from ..spectrum.finder import MAX_ROOTS
 from ..spectrum.neutral import chain_abscissa, is_strongly_stable
 from ..spectrum.roots import poles
 from .classical import sensitivity, warn_caller
@@ -46,7 +48,13 @@ class Roots:
         """Sort the roots of a system whose neutral chains, if any, are left of the axis."""
         longest = model.channel_tau.max(initial=0.0)
         line = -LISTING_MARGIN / longest if longest else -np.inf
-        found = poles(model, max(line, chain_abscissa(model, False) / 2))
+        try:
+            found = poles(model, max(line, chain_abscissa(model, False) / 2))
+        except LimitError:
+            raise LimitError(
+                f"the open or the closed loop has more than {MAX_ROOTS} unstable roots, too many for "
+                "a Nyquist curve; use feedback(L).is_stable() or margin(L)"
+            ) from None
         on_axis = np.abs(found.real) <= ON_AXIS * np.abs(found)
         rational, loops = split_loops(merge_equal_delays(model))
         parts = [*(Realization.retarded(A, [], []) for A in rational if len(A) > 1), *loops]

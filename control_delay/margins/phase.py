@@ -18,8 +18,8 @@ PHASE_BUDGET = 300_000
 # A disc of this relative radius holds phases within 65 degrees of its center.
 WIDEST_DISC = 0.9
 
-# A gap between cells up to this relative width holds a pole or zero on the axis. It is passed on
-# the right, along an arc of this many points.
+# A gap between cells up to this share of its frequency, and of a radian of any inner delay, holds a
+# pole or zero on the axis. It is passed on the right, along an arc of this many points.
 NARROW_GAP = 1e-2
 ARC_POINTS = 65
 
@@ -54,17 +54,18 @@ def continuous_phase(curve: Curve, omega: Array) -> Array:
 
 def _follow(curve: Curve, lowest: float, highest: float) -> tuple[Array, Array]:
     """Return rising frequencies, and for each a value whose phase holds until the next one."""
-    low, high, centers = _settled_cells(curve, lowest, highest)
+    low, high, centers, reach = _settled_cells(curve, lowest, highest)
     starts, values = [], []
     for a, b in zip(*_gaps(np.r_[0.0, high], np.r_[low, highest])):
         share = np.linspace(0, 1, ARC_POINTS)
-        if a == 0:
+        is_narrow = b - a < NARROW_GAP * b / max(1.0, b * (curve.delay - curve.dead_time))
+        if a == 0 and b <= reach:
             places, path = b * share, b * np.exp(0.5j * np.pi * share)
-        elif b - a < NARROW_GAP * b:
+        elif is_narrow and b <= reach:
             path = 1j * (a + (b - a) * (1 - np.exp(1j * np.pi * share)) / 2)
             places = np.clip(path.imag, a, b)
         else:
-            places = np.geomspace(a, b, GAP_SAMPLES)
+            places = np.geomspace(a or lowest, b, GAP_SAMPLES)
             path = 1j * places
             warnings.warn(
                 f"between the frequencies {a:.3g} and {b:.3g} the phase was unwrapped from samples, "
@@ -83,24 +84,30 @@ def _gaps(ends: Array, beginnings: Array) -> tuple[Array, Array]:
     return ends[ends < beginnings], beginnings[ends < beginnings]
 
 
-def _settled_cells(curve: Curve, lowest: float, highest: float) -> tuple[Array, Array, Array]:
-    """Return the ends and the central values of the cells that keep clear of the origin."""
-    records, used = [], 0
+def _settled_cells(
+    curve: Curve, lowest: float, highest: float
+) -> tuple[Array, Array, Array, float]:
+    """Return the ends and the central values of the cells that keep clear of the origin.
+
+    The last result is the frequency at which the budget ran out, or infinity.
+    """
+    records, used, reach = [], 0, np.inf
 
     def examine(low: Array, high: Array) -> Array:
-        nonlocal used
+        nonlocal used, reach
         # The search takes its last cells first. The axis is mirrored so that those are the lowest.
         a, b = -high[:, 0], -low[:, 0]
         G, used = curve.enclose(a, b), used + len(a)
         center, spread = G.center[:, 0, 0], G.spread[:, 0, 0]
         split = ~(spread < WIDEST_DISC * np.abs(center))
         records.append((a[~split], b[~split], center[~split]))
-        split &= used < PHASE_BUDGET
+        if used >= PHASE_BUDGET:
+            reach, split = a[split].min(initial=reach), np.zeros_like(split)
         split[split] = curve.can_split(a[split], b[split], spread[split])
         return 1.0 * split[:, None]
 
     low, high = (edges[:0:-1] for edges in frequency_cells(lowest, highest, per_decade=12))
     subdivide(examine, -high, -low, budget=4 * PHASE_BUDGET, batch=curve.batch)
     low, high, centers = map(np.concatenate, zip(*records))
-    order = np.argsort(low)
-    return low[order], high[order], centers[order]
+    order = np.argsort(low)[: np.count_nonzero(low < reach)]
+    return low[order], high[order], centers[order], reach

@@ -50,6 +50,17 @@ class DelayFrequencyResponse(ct.FrequencyResponseData):
         response._model = model
         return response
 
+    def __getitem__(self, key: Any) -> Any:
+        part = super().__getitem__(key)
+        if not isinstance(part, ct.FrequencyResponseData):
+            return part
+        entries = DelayFrequencyResponse(part, name=part.name, sysname=self.sysname)
+        entries._model = self._model.select(
+            outputs=[self.output_index[label] for label in part.output_labels],
+            inputs=[self.input_index[label] for label in part.input_labels],
+        )
+        return entries
+
     @cached_property
     def _phases(self) -> Array:
         phases = np.zeros(self.frdata.shape)

@@ -1,6 +1,7 @@
 """The continuous phase, and what the frequency plots draw."""
 
 import pickle
+import warnings
 
 import control as ct
 import matplotlib.pyplot as plt
@@ -63,10 +64,13 @@ def test_phase_after_a_billion_radians_and_at_zero_and_negative_frequencies():
     assert phase(cd.delay(1) / s, [-9, 0, 9]) == approx([9 + np.pi / 2, -np.pi / 2, -9 - np.pi / 2])
 
 
-def test_phase_that_cannot_be_followed_warns(monkeypatch):
-    monkeypatch.setattr("control_delay.margins.phase.PHASE_BUDGET", 2000)
-    with pytest.warns(cd.AccuracyWarning, match="whole turns"):
-        phase(cd.delay(1) + 0.5, [1e7])
+@pytest.mark.parametrize("omega", [1e2, 1e3, 3e3, 1e4, 1e7])
+def test_phase_is_right_or_warns_when_the_budget_ends(omega, monkeypatch):
+    monkeypatch.setattr("control_delay.margins.phase.PHASE_BUDGET", 4000)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = phase(cd.delay(1) + 0.5, [omega])[0]
+    assert [w.category for w in caught] == [cd.AccuracyWarning] or abs(found + omega) < 0.6
 
 
 def test_response_is_python_controls_and_can_be_pickled():
@@ -113,6 +117,11 @@ def test_each_entry_of_a_mimo_plot_gets_its_own_phase(options):
     expected = systems.WOOD_BERRY_DELAYS * 1e3 + np.arctan(systems.WOOD_BERRY_LAGS * 1e3)
     expected = -np.degrees(expected + np.pi * (systems.WOOD_BERRY_GAINS < 0))
     assert ends == approx((expected.T if options.get("overlay_outputs") else expected).ravel())
+
+
+def test_an_entry_of_a_response_keeps_its_continuous_phase():
+    response = systems.wood_berry().frequency_response(OMEGA)
+    assert response["y[1]", 0].continuous_phase == approx(-7 * OMEGA - np.arctan(10.9 * OMEGA))
 
 
 def test_lists_mix_all_kinds_on_one_default_grid():

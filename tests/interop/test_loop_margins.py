@@ -113,6 +113,7 @@ def test_a_peak_that_barely_crosses_is_found(excess):
         (0.5 * (s + 1) / (s + 2) * cd.delay(1), (2, np.inf, np.inf, np.nan)),
         (1e-9 * cd.delay(1) / s, (np.pi / 2e-9, 90, np.pi / 2, 1e-9)),
         (2 * cd.delay(0.1) / (s - 1), (0.5, 60 - np.degrees(0.1 * 3**0.5), 0, 3**0.5)),
+        (0.5 + 0.2 * cd.delay(1) / (s + 1), (np.inf, np.inf, np.nan, np.nan)),
         (0 * cd.delay(1), (np.inf, np.inf, np.nan, np.nan)),
     ],
 )
@@ -245,6 +246,7 @@ def test_nyquist_warns_where_the_count_does_not_settle_stability(L, count, text)
         (lambda: cd.all_margins(-cd.delay(0)), ValueError, "ill-posed"),
         (lambda: cd.margin(cd.delay(1) * s), ValueError, "improper"),
         (lambda: cd.disk_margins(FOPDT, returnall=True), ValueError, "omega"),
+        (lambda: cd.nyquist_response(1e7 * FOPDT), cd.LimitError, "is_stable"),
         (lambda: cd.bandwidth(FOPDT, 3), ValueError, "dbdrop"),
         (lambda: cd.bandwidth(systems.wood_berry()), TypeError, "SISO"),
         (lambda: cd.nyquist_response(FOPDT, indent=1), TypeError, "indent"),
@@ -253,3 +255,10 @@ def test_nyquist_warns_where_the_count_does_not_settle_stability(L, count, text)
 def test_bad_input(call, error, text):
     with pytest.raises(error, match=text):
         call()
+
+
+def test_gain_margin_of_a_turning_cut_lies_on_its_lobe():
+    tool = 1 / (s**2 + 0.06 * s + 1)
+    gm, _, omega, _ = cd.margin(0.05 * tool * (1 - cd.delay(13.0)))
+    assert 0.05 * gm == approx(-0.5 / tool(1j * omega).real, rel=1e-10)
+    assert 0.05 * gm > 2 * 0.03 * 1.03
