@@ -81,29 +81,9 @@ def same_roots(found, expected, rtol=1e-10, atol=0.0):
     return bool((gaps[rows, columns] <= atol + rtol * np.abs(expected[columns])).all())
 
 
-def phase_crossings(A, terms, samples=2000):
-    """All ``(omega, angle)`` at which ``A + sum_m terms[m] exp(-j m angle)`` has ``j omega``."""
-
-    def eigenvalues(angle):
-        angle = np.asarray(angle)[..., None, None]
-        values = np.linalg.eigvals(A + sum(M * np.exp(-1j * m * angle) for m, M in terms.items()))
-        return np.take_along_axis(values, np.argsort(values.real, axis=-1), axis=-1)
-
-    grid = np.linspace(0, 2 * np.pi, samples)
-    real = eigenvalues(grid).real
-    found = []
-    for i, j in zip(*np.nonzero(real[:-1] * real[1:] < 0)):
-        angle = scipy.optimize.brentq(
-            lambda angle, j=j: eigenvalues(angle)[j].real, grid[i], grid[i + 1], xtol=1e-15
-        )
-        if (omega := eigenvalues(angle)[j].imag) > 0:
-            found.append((omega, angle))
-    return found
-
-
 def single_delay_margin(A, Ad):
     """The delay margin of a system that is stable without its one delay."""
-    return min((angle / omega for omega, angle in phase_crossings(A, {1: Ad})), default=np.inf)
+    return min((angle / omega for omega, angle, _ in directed_crossings(A, Ad)), default=np.inf)
 
 
 def box_margin(A, Ad, ratio, samples=25):
@@ -167,3 +147,26 @@ def kronecker_margin(A, H, F, order, start):
     values = np.linalg.eigvals(-np.linalg.solve(first, second))
     real = values.real[(np.abs(values.imag) < 1e-6 * np.abs(values)) & (values.real > 1e-5)]
     return start / alpha + 1 / real.max() if real.size else np.inf
+
+
+def directed_crossings(A, Ad, Nd=0.0, samples=3000):
+    """All ``(omega, angle, direction)`` at which one delay puts a root on the axis."""
+
+    def eigenvalues(angle):
+        z = np.exp(-1j * np.asarray(angle))[..., None, None]
+        values = np.linalg.eigvals(np.linalg.solve(np.eye(len(A)) - Nd * z, A + Ad * z))
+        return np.take_along_axis(values, np.argsort(values.real, axis=-1), axis=-1)
+
+    # A neutral term near one needs a finer grid around its own angles.
+    near = np.geomspace(1e-6, 0.1, 200)
+    angles = np.angle(np.linalg.eigvals(Nd * np.ones_like(A)))
+    extra = np.add.outer(np.r_[angles, 0.0], np.r_[near, -near]).ravel() % (2 * np.pi)
+    grid = np.union1d(np.linspace(0, 2 * np.pi, samples), extra)
+    real, found = eigenvalues(grid).real, []
+    for i, j in zip(*np.nonzero(real[:-1] * real[1:] < 0)):
+        angle = scipy.optimize.brentq(
+            lambda angle, j=j: eigenvalues(angle)[j].real, grid[i], grid[i + 1], xtol=1e-15
+        )
+        if (omega := eigenvalues(angle)[j].imag) > 0:
+            found.append((omega, angle, np.sign(real[i + 1, j])))
+    return found

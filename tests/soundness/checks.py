@@ -1,0 +1,187 @@
+"""Each check runs one analysis on a case, and yields the kinds of fault that it finds."""
+
+import warnings
+
+import numpy as np
+
+import control_delay as cd
+from tests import oracles
+
+FALSE_STABLE, MISSED_TRUTH, MISSED_ROOT, CRASH = (
+    "false stable",
+    "bracket misses",
+    "missed roots",
+    "crashes",
+)
+FALSE_UNSTABLE, UNDECIDED, SKIPPED = "false unstable", "undecided", "skipped"
+FATAL = (FALSE_STABLE, MISSED_TRUTH, MISSED_ROOT, CRASH, FALSE_UNSTABLE)
+
+OMEGA = np.r_[0, np.geomspace(1e-3, 1e4, 1500)]
+
+
+class NotApplicable(Exception):
+    """The analysis does not cover the case."""
+
+
+def require(condition):
+    if not condition:
+        raise NotApplicable
+
+
+def verdict_faults(stable, truth):
+    if stable is None:
+        yield UNDECIDED
+    elif stable != truth:
+        yield FALSE_STABLE if stable else FALSE_UNSTABLE
+
+
+def is_root(case, tau, s):
+    return np.all(oracles.residual(case.A, case.Ad, tau, s, case.Nd) < case.slack)
+
+
+def witness_faults(case, witness):
+    """A witness must put a root on the axis."""
+    if witness and not is_root(case, witness.tau * case.unit, 1j * witness.omega / case.unit):
+        yield MISSED_TRUTH
+
+
+def margin_faults(case, bound):
+    """For several delays the oracle is an upper estimate, and only tests the lower end."""
+    if bound.lower * case.unit > case.margin * (1 + case.slack):
+        yield FALSE_STABLE
+    if case.one_delay and bound.upper * case.unit < case.margin * (1 - case.slack):
+        yield MISSED_TRUTH
+
+
+def sampled_gain(case, tau):
+    require(not case.Nd)
+    omega = np.union1d(OMEGA, np.abs(np.linalg.eigvals(case.A).imag))
+    return oracles.peak_gain(case.A, case.Ad, tau, case.B, case.C, 0, omega)
+
+
+def is_stable(case):
+    yield from verdict_faults(case.system.is_stable(), case.is_stable(case.tau))
+
+
+def poles(case):
+    longest = case.tau.max() or 1.0
+    chain = max((np.log(np.abs(np.linalg.eigvals(N)).max()) for N in case.Nd), default=-np.inf)
+    line = max(-1.0, chain / 2) / longest
+    found = case.system.poles(right_of=line * case.unit) / case.unit
+    if not is_root(case, case.tau, found):
+        yield MISSED_ROOT
+    expected = oracles.collocation_roots(
+        case.A, case.Ad, case.tau, line + 1e-4 / longest, 40, case.Nd
+    )
+    for root in expected[oracles.residual(case.A, case.Ad, case.tau, expected, case.Nd) < 1e-13]:
+        if (np.abs(found - root) <= case.slack * (1 / longest + abs(root))).sum() < case.copies:
+            yield MISSED_ROOT
+    if not (found.real >= 0).any():
+        yield from verdict_faults(True, case.is_stable(case.tau))
+
+
+def spectral_abscissa(case):
+    value, longest = case.system.spectral_abscissa() / case.unit, case.tau.max() or 1.0
+    roots = oracles.collocation_roots(
+        case.A,
+        case.Ad,
+        case.tau,
+        value + case.slack / longest + case.slack * abs(value),
+        30,
+        case.Nd,
+    )
+    if (oracles.residual(case.A, case.Ad, case.tau, roots, case.Nd) < 1e-13).any():
+        yield MISSED_ROOT
+    if not is_root(case, case.tau, case.system.poles() / case.unit):
+        yield MISSED_ROOT
+    yield from verdict_faults(value < 0, case.is_stable(case.tau))
+
+
+def exact_margin(case):
+    bound = case.system.delay_margin()
+    yield from margin_faults(case, bound)
+    yield from witness_faults(case, bound.witness if bound.upper else None)
+    if bound.upper > bound.lower * (1 + 2e-4):
+        yield UNDECIDED
+
+
+def pade_margin(case):
+    require(not case.Nd)
+    yield from margin_faults(case, case.system.delay_margin(method="pade", order=3, rtol=1e-2))
+
+
+def certify(case):
+    """Ask for a certificate just beyond the margin, and for one well inside it."""
+    require(not case.Nd and case.system.order + 3 * sum(case.system.to_lft()[2]) <= 16)
+    require(0 < case.margin < np.inf)
+    if case.system.certify(1.001 * case.margin / case.unit, order=3):
+        yield FALSE_STABLE
+    verdict = case.system.certify(0.3 * case.margin / case.unit, order=3)
+    if not verdict:
+        yield UNDECIDED
+    elif not verdict.certificate.verify():
+        yield MISSED_TRUTH
+
+
+def windows(case):
+    end = min(1.5 * case.tau[-1], 50) or 1.0
+    found = np.reshape(case.system.stability_windows(end / case.unit, vary=-1), (-1, 2)) * case.unit
+    for h in end * np.array([0.0713, 0.3719, 0.6931, 0.9817]):
+        inside = bool(((found[:, 0] < h) & (h < found[:, 1])).any())
+        yield from verdict_faults(inside, case.is_stable(np.r_[case.tau[:-1], h]))
+
+
+def hinf_norm(case):
+    norm = cd.norm(case.system, "inf", print_warning=False)
+    yield from verdict_faults(norm < np.inf, case.is_stable(case.tau))
+    if norm < np.inf and not case.Nd and norm < sampled_gain(case, case.tau) * (1 - case.slack):
+        yield MISSED_TRUTH
+
+
+def worst_case_gain(case):
+    require(case.margin > 0 and len(case.tau) <= 2)
+    h = min(0.7 * case.margin, 2)
+    sampled = max(sampled_gain(case, share * h + 0 * case.tau) for share in (0, 0.5, 1))
+    small = case.system.order + 3 * sum(case.system.to_lft()[2]) <= 12
+    for method in ("exact", "pade", "lmi")[: 2 + small]:
+        bound = case.system.worst_case_gain(h / case.unit, method=method, order=3, rtol=1e-2)
+        if bound.upper < sampled * (1 - case.slack):
+            yield MISSED_TRUTH
+        if bound.lower < np.inf:
+            tau, s = bound.witness.tau * case.unit, 1j * bound.witness.omega / case.unit
+            attained = np.linalg.norm(
+                oracles.response(case.A, case.Ad, tau, case.B, case.C, 0, s), 2
+            )
+            if attained < bound.lower * (1 - 100 * case.slack):
+                yield MISSED_TRUTH
+        if bound.upper == np.inf:
+            yield UNDECIDED
+
+
+CHECKS = [
+    is_stable,
+    poles,
+    spectral_abscissa,
+    exact_margin,
+    pade_margin,
+    certify,
+    windows,
+    hinf_norm,
+    worst_case_gain,
+]
+
+
+def run_check(check, case):
+    """Return the set of faults, and a note on what was raised."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("error")
+        warnings.simplefilter("always", cd.AccuracyWarning)
+        try:
+            faults = set(check(case))
+        except NotApplicable:
+            return {SKIPPED}, ""
+        except (cd.UndecidedError, cd.LimitError) as error:
+            return {UNDECIDED}, repr(error)
+        except Exception as error:
+            return {CRASH}, repr(error)
+    return (faults | {UNDECIDED}, str(caught[0].message)) if caught else (faults, "")
