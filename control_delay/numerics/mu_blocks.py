@@ -97,6 +97,11 @@ class Blocks:
         """Return `left` and `right` such that ``left @ M @ right`` is the scaled matrix."""
         return self.rows.expand(scalings), self.columns.expand(invert(scalings))
 
+    def norms(self, matrices: Array, scalings: Array) -> Array:
+        """Return the norms of a stack of matrices under their scalings, or under one for all."""
+        left, right = self.factors(scalings)
+        return spectral_norm(left @ matrices @ right)
+
     def norm_bound(self, matrices: Enclosure | Array, scalings: Array) -> Array:
         """Bound the scaled norm, and so mu, of all the matrices of each cell. Rounding is included.
 

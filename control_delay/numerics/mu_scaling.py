@@ -11,7 +11,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..model.arrays import EPS, Array
-from .enclosure import spectral_norm
+from .enclosure import invert, spectral_norm
+from .modes import MAX_CONDITION
 from .mu_blocks import Blocks
 
 NEWTON_STEPS = 120
@@ -49,23 +50,32 @@ def best_scalings(
     blocks: Blocks,
     start: Array | None = None,
     *,
-    rtol: float,
+    rtol: Array | float,
     enough: Array | float = 0.0,
     real: bool = False,
+    doubt: Array | float = 1.0,
 ) -> Array:
     """Find for each group of finite matrices one scaling that minimises their largest norm.
 
     `matrices` has the shape ``(count, group, rows, columns)``. A search ends within about `rtol` of
     the minimum, or once the norm is below `enough`. With `real`, a real `start` stays real.
+    `doubt` guesses how far, relatively, `start` is from the minimum.
     """
     count = len(matrices)
     scalings = balancing(matrices, blocks) if start is None else np.array(start, dtype=complex)
     if blocks.size == 1 or not count:
         return scalings
-    enough, best = np.broadcast_to(enough, count), scalings.copy()
+    enough, rtol, doubt = (np.broadcast_to(value, count) for value in (enough, rtol, doubt))
     lowest = spectral_norm(_scaled(matrices, blocks, scalings)).max(axis=1)
     live = np.flatnonzero((lowest > enough) & np.isfinite(lowest))
-    T, power, damping = scalings[live], np.full(len(live), FIRST_POWER), np.ones(len(live))
+    if len(blocks.blocks) == matrices.shape[1] == 1 and not real:
+        trial, is_best = _eigenvector_scalings(matrices[live, 0], blocks, scalings[live])
+        scalings[live[is_best]], live = trial[is_best], live[~is_best]
+    best = scalings.copy()
+    if not live.size:
+        return best
+    T, damping = scalings[live], np.ones(len(live))
+    power = np.maximum(FIRST_POWER, 0.5 / doubt[live])
     U, sigma, V = _decompose(matrices[live], blocks, T)
     for _ in range(NEWTON_STEPS):
         if not live.size:
@@ -83,9 +93,9 @@ def best_scalings(
 
         # At a stationary point the weighted mean of the logarithms is below the minimum.
         gap = -(weights * logs).sum(axis=(1, 2))
-        done = (gap + descent < rtol) & (damping <= 1)
+        done = (gap + descent < rtol[live]) & (damping <= 1)
         damping = np.where(gain > 0.25 * descent, np.maximum(damping / 3, 0.25), damping * 4)
-        centered = (descent < 0.3 * gap) & (gap > rtol / 2)
+        centered = (descent < 0.3 * gap) & (gap > rtol[live] / 2)
         power = np.where(centered, POWER_GROWTH * power, power)
         done |= (lowest[live] <= enough[live]) | (damping > STALLED) | (descent + gap < EPS)
         done |= np.abs(T).max(axis=(1, 2)) > LARGEST_SCALE
@@ -93,6 +103,12 @@ def best_scalings(
             M[~done] for M in (live, T, U, sigma, V, power, damping)
         )
     return best
+
+
+def _eigenvector_scalings(matrices: Array, blocks: Blocks, start: Array) -> tuple[Array, Array]:
+    """Return the best scalings for one repeated block, and mark the well-conditioned ones."""
+    inverse = invert(np.linalg.eig(_scaled(matrices[:, None], blocks, start)[:, 0])[1])
+    return inverse @ start, np.abs(inverse).max(axis=(1, 2)) < MAX_CONDITION
 
 
 def _scaled(matrices: Array, blocks: Blocks, scalings: Array) -> Array:

@@ -1,0 +1,255 @@
+"""A proved supremum over frequency of a scaled norm, with fixed scalings or the best ones.
+
+One scaling serves a whole cell of frequencies, so the cell's enclosure bounds the scaled norm, and
+with it mu, between the grid points. The tail is a few more cells, in which the phases are free.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..model.arrays import EPS, Array
+from ..model.structure import connected_part, neutral_channels
+from ..numerics.box import Assessment, frequency_cells, minimize, subdivide
+from ..numerics.cells import Cells
+from ..numerics.enclosure import Enclosure
+from ..numerics.frequency import batch_size
+from ..numerics.loop import Loop
+from ..numerics.mu import Blocks
+from ..numerics.mu_scaling import balancing, best_scalings
+from ..spectrum.torus import cell_budget
+
+# A smooth peak is resolved this much better than asked, at little cost. After the given number of
+# cells the peak is taken to have a kink, and the tolerance asked for must do.
+SHARPER = 1e-3
+SHARP_CELLS = {"fixed": 5_000, "best": 1_000}
+BUDGET = {"fixed": 100_000, "best": 20_000}
+
+# Scalings for the first look are found as if the gain changed by this share across a cell.
+FIRST_LOOK = 0.1
+
+# The best cells are bisected first, which short batches make the most of.
+BATCH = 256
+
+# The tail is bounded from each rung of a ladder. It ends this far above the fastest rate, where the
+# gain has reached its limit to about as many digits.
+RUNG = 4.0
+FAR = 1e10
+
+# Cells close in on a peak at zero without reaching it; this far below the grid they are there.
+AT_ZERO = 1e-2
+
+# Local maxima this close, relatively, are ripples of one peak that rough scalings left.
+SAME_PEAK = 0.03
+
+# In the tail, at most this many delays have their phases searched, in this many cells.
+MAX_PHASES = 4
+TAIL_BUDGET = 3_000
+
+Rows = Callable[[Array, Array], Enclosure]
+
+
+@dataclass(frozen=True)
+class Supremum:
+    """The gain is at most `upper` at all frequencies, and about `attained` at `omega`.
+
+    Attributes
+    ----------
+    limit
+        A value that the gain comes back to at ever higher frequencies.
+    peaks
+        The frequencies of the local maxima that were seen, highest first.
+    """
+
+    upper: float
+    attained: float
+    omega: float
+    limit: float
+    peaks: Array
+
+
+class Sweep:
+    """The search for the supremum of ``rows(omega) * loop.transfer``, scaled.
+
+    Without a fixed `scaling`, each cell gets its own, starting from that of the nearest frequency
+    seen. ``rows(omega, half)`` bounds factors on the rows that do not fall with the frequency.
+    """
+
+    def __init__(
+        self,
+        loop: Loop,
+        blocks: Blocks,
+        rtol: float,
+        scaling: Array | None = None,
+        rows: Rows | None = None,
+    ) -> None:
+        self.loop, self.blocks, self.rtol, self.scaling, self.rows = (
+            loop,
+            blocks,
+            rtol,
+            scaling,
+            rows,
+        )
+        self.kind = "best" if scaling is None and blocks.size > 1 else "fixed"
+        self.level, self.omega, self.limit, self.used = 0.0, 0.0, 0.0, 0
+        self.seen, self.values, self.scalings = np.zeros(0), np.zeros(0), blocks.identity(0)
+
+    def run(self, grid: Array, progress: bool = False) -> Supremum:
+        """Bracket the supremum, after a first look at the frequencies of `grid`."""
+        loop = self.loop
+        batch = min(BATCH, batch_size(loop.entries))
+        count = 2 + int(np.log(FAR * loop.rate / loop.slow_rate) / np.log(RUNG))
+        self.heights = loop.slow_rate * RUNG ** np.arange(count)
+        with np.errstate(all="ignore"):
+            for part in np.array_split(grid, -(-len(grid) // batch)):
+                self._measure_cells(part[:, None], part[:, None], doubt=FIRST_LOOK)
+            self.tails = np.minimum.accumulate(self._tail_bounds())
+        top = min(int(np.count_nonzero(self.tails > self._target())), count - 1)
+        lowest = min(grid[grid > 0].min(), loop.slow_rate)
+        found = minimize(
+            self._assess,
+            *frequency_cells(lowest, self.heights[top]),
+            rtol=SHARPER * self.rtol,
+            budget=cell_budget(loop, BUDGET[self.kind]),
+            batch=batch,
+            progress=progress,
+        )
+        upper = float(max(-found.lower, self.tails[top]))
+        omega = self.omega if self.omega > AT_ZERO * lowest else 0.0
+        return Supremum(upper, self.level, omega, self.limit, self._peaks())
+
+    def _peaks(self) -> Array:
+        """Return the highest frequency seen in each neighbourhood, where that is a local maximum."""
+        values = np.r_[0.0, self.values, 0.0]
+        tops = np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))
+        left, peaks = self.seen[tops[np.argsort(-self.values[tops])]], []
+        while left.size:
+            peaks.append(left[0])
+            left = left[np.abs(left - left[0]) > SAME_PEAK * left[0]]
+        return np.array(peaks)
+
+    def _target(self) -> float:
+        """The bound with which a cell is done."""
+        share = SHARPER if self.used < SHARP_CELLS[self.kind] else 0.9
+        return self.level * (1 + share * self.rtol)
+
+    def _record(self, value: float, omega: float) -> None:
+        """Raise the level. A peak at zero or infinity is not displaced by one that only ties."""
+        if value > (
+            self.level if 0 < self.omega < np.inf else self.level * (1 + SHARPER * self.rtol)
+        ):
+            self.omega = float(omega)
+        self.level = max(self.level, float(value))
+
+    def _enclose(self, low: Array, high: Array) -> tuple[Enclosure, Cells]:
+        tau = self.loop.model.tau
+        cells = Cells.over_phases(low, high, tau, np.zeros((0, len(tau))))
+        gain = self.loop.transfer(cells)
+        return gain if self.rows is None else gain * self.rows(cells.s.imag, cells.step.imag), cells
+
+    def _assess(self, low: Array, high: Array, best: float) -> Assessment:
+        bounds = self._measure_cells(low, high)
+        rung = np.searchsorted(self.heights, low[:, 0], side="right")
+        bounds = np.fmin(bounds, np.r_[np.inf, self.tails][rung])
+        self.used += len(low)
+        return Assessment(-bounds, 1.0 * ~(bounds <= self._target())[:, None], -self.level)
+
+    def _measure_cells(self, low: Array, high: Array, doubt: float = 0.0) -> Array:
+        """Bound the gain on cells of frequency, and record what their middles show."""
+        (gain, cells), middle = self._enclose(low, high), (low + high)[:, 0] / 2
+        centers = gain.center.copy()
+        if (wide := (cells.phasors.center == 0).any(axis=(1, 2))).any():
+            centers[wide] = self._enclose(middle[wide, None], middle[wide, None])[0].center
+        start = None
+        if len(self.scalings):
+            above = np.minimum(np.searchsorted(self.seen, middle), len(self.seen) - 1)
+            below = np.maximum(above - 1, 0)
+            is_above = self.seen[above] - middle < middle - self.seen[below]
+            start = self.scalings[np.where(is_above, above, below)]
+        bounds, values, scalings = self._measure(gain, centers, start, doubt)
+        self._record(values.max(), middle[values.argmax()])
+        # Only what is near the top is worth its memory once the first cells are done.
+        kept = (values > 0.5 * self.level) | (self.used < SHARP_CELLS["best"])
+        order = np.argsort(np.r_[self.seen, middle[kept]])
+        self.seen, self.values = (
+            np.r_[self.seen, middle[kept]][order],
+            np.r_[self.values, values[kept]][order],
+        )
+        if self.kind == "best":
+            self.scalings = np.concatenate([self.scalings, scalings[kept]])[order]
+        return bounds
+
+    def _measure(
+        self, gain: Enclosure, centers: Array, start: Array | None, doubt: float = 0.0
+    ) -> tuple[Array, Array, Array]:
+        """Return for each cell a proved bound, a value that the gain reaches, and the scaling."""
+        blocks, centers = self.blocks, np.nan_to_num(centers, posinf=0.0, neginf=0.0)
+        if self.kind == "fixed":
+            scaling = blocks.identity(1) if self.scaling is None else self.scaling
+            return blocks.norm_bound(gain, scaling), blocks.norms(centers, scaling), scaling
+
+        # A scaling must not profit from an entry that is small only at the middle of the cell.
+        rest = np.where(np.isfinite(gain.rest), gain.rest, 0.0)
+        padded = centers + rest * np.exp(1j * np.angle(centers))
+        start = balancing(padded[:, None], blocks) if start is None else start
+        before, norms = blocks.norm_bound(gain, start), blocks.norms(padded, start)
+        # There is no use in scaling more finely than the gain changes across the cell.
+        excess = np.clip(np.nan_to_num(before / norms - 1, nan=1.0), doubt, 1.0)
+        rtol = np.maximum(excess / 4, self.rtol / 4)
+        enough = np.where(before <= self._target(), np.inf, self._target() / (1 + 1.5 * excess))
+        scalings = best_scalings(
+            padded[:, None], blocks, start, rtol=rtol, enough=enough, doubt=np.maximum(excess, rtol)
+        )
+        after, values = blocks.norm_bound(gain, scalings), blocks.norms(centers, scalings)
+        norms = blocks.norms(padded, scalings)
+        # A value counts only as far as its scaling is known to be the best.
+        unsure = np.where(rtol > self.rtol / 4, rtol, 0.0)
+        unsure += 2 * blocks.norms(padded - centers, scalings) / (values + EPS**16)
+        values = np.minimum(values, np.where(norms > enough, norms, self.level)) / (1 + unsure)
+        return (
+            np.fmin(before, after),
+            values,
+            np.where((before < after)[:, None, None], start, scalings),
+        )
+
+    def _tail_bounds(self) -> Array:
+        """Bound the gain above each of `heights`, for all phases of the delays."""
+        model, bounds = self.loop.model, np.zeros(len(self.heights))
+        direct = connected_part(model.select(states=[])).owner
+        free = np.unique(np.r_[direct, *(model.owner[group] for group in neutral_channels(model))])
+        mix, used = np.eye(len(model.tau))[free[:MAX_PHASES]], 0
+        batch = min(BATCH, batch_size(self.loop.entries * 2 ** len(mix)))
+
+        def examine(low: Array, high: Array) -> Array:
+            nonlocal used
+            used, middle = used + len(low), (low + high) / 2
+            centers = self._beyond(np.full(len(low), np.inf), middle, middle, mix).center
+            gain = self._beyond(np.full(len(low), self.heights[-1]), low, high, mix)
+            start = np.repeat(self.scalings[-1:], len(low), axis=0) if len(self.scalings) else None
+            limits, values, scalings = self._measure(gain, centers, start)
+            self._record(values.max(), np.inf)
+            if self.kind == "fixed" or self.omega == np.inf:
+                self.limit = max(self.limit, float(values.max()))
+            done = (limits <= self._target()) | (used > TAIL_BUDGET) | (not len(mix))
+            cells, rungs = np.nonzero(np.outer(done, self.heights))
+            for first in range(0, len(cells), batch):
+                cell, rung = cells[first : first + batch], rungs[first : first + batch]
+                gain = self._beyond(self.heights[rung], low[cell], high[cell], mix)
+                found = self.blocks.norm_bound(gain, scalings[cell % len(scalings)])
+                np.maximum.at(bounds, rung, np.where(np.isnan(found), np.inf, found))
+            return (high - low) * ~done[:, None]
+
+        corner = np.r_[0.0, np.full(len(mix), 2 * np.pi)][None]
+        subdivide(examine, 0 * corner, corner, budget=4 * TAIL_BUDGET, batch=batch)
+        return bounds
+
+    def _beyond(self, heights: Array, low: Array, high: Array, mix: Array) -> Enclosure:
+        """Enclose the gain above `heights`, on boxes of the phases in `mix` and for all others."""
+        z = Cells.over_phases(low, high, 0 * self.loop.model.tau, mix).phasors
+        searched = mix.any(axis=0)
+        z = Enclosure(z.center * searched, z.slopes, np.where(searched, z.rest, 1.0))
+        gain = self.loop.transfer_beyond(heights, z)
+        return (
+            gain if self.rows is None else gain * self.rows(np.full(1, np.inf), np.zeros(1)).center
+        )
