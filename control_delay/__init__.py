@@ -27,6 +27,7 @@ from .interop.time_responses import (
 )
 from .interop.wiring import interconnect, lft, minreal
 from .margins.chart import StabilityChart
+from .margins.classical import Margins
 from .margins.comparison import alpha_m, degree_of_conservatism
 from .margins.ray import Crossing
 from .margins.windows import StabilityWindows
@@ -46,6 +47,7 @@ __all__ = [
     "DelayStateSpace",
     "Interval",
     "LimitError",
+    "Margins",
     "NormBounded",
     "Parametric",
     "Polytope",

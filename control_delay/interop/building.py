@@ -145,9 +145,19 @@ def append(*sys: Any, **kwargs: Any) -> Any:
     (2, 2)
     """
     if not has_delay(*sys):
+        # Beside a transfer function, python-control refuses a gain for its open time base.
+        if any(isinstance(part, ct.TransferFunction) and part.dt == 0 for part in sys):
+            sys = tuple(map(_continuous_if_static, sys))
         return ct.append(*sys, **kwargs)
     parts = (to_expression(part, f"sys[{k}]") for k, part in enumerate(sys))
     return DelayStateSpace._of(algebra.append(*parts), **kwargs)
+
+
+def _continuous_if_static(part: Any) -> Any:
+    if np.isscalar(part):
+        return ct.tf(part, 1, 0)
+    is_open = isinstance(part, ct.TransferFunction) and part.dt is None
+    return ct.tf(part.num_list, part.den_list, 0) if is_open else part
 
 
 def has_delay(*systems: Any) -> bool:

@@ -114,7 +114,7 @@ class _Search:
 
         def enclose(low: Array, high: Array) -> tuple[Enclosure, Cells]:
             cells = Cells.over_delays(low, high, self.loop.model.tau, self.mix, self.pade)
-            return self.loop.transfer(cells), self.loop.located(cells)
+            return self.loop.transfer_for_search(cells)
 
         turn = 2 * np.pi if self.pade is None else self.pade.argument(np.array(2 * np.pi))
         with np.errstate(divide="ignore"):
@@ -160,14 +160,15 @@ class _Search:
             first = start / high[:, :1]
             a = np.c_[np.where(beyond, 1.0, first), low[:, 1:]]
             b = np.c_[np.where(beyond, 1.0, start / low[:, :1]), high[:, 1:]]
-            cells = self.loop.located(Cells.over_phases(a, b, 0 * tau, mix))
+            cells = Cells.over_phases(a, b, 0 * tau, mix)
             z = cells.phasors
             z = Enclosure(z.center * ~unknown, z.slopes, np.where(unknown, 1.0, z.rest))
-            T, far = self.loop.transfer(replace(cells, phasors=z)), beyond[:, 0]
+            (T, cells), far = self.loop.transfer_for_search(replace(cells, phasors=z)), beyond[:, 0]
             tail = self.loop.transfer_beyond(first[far, 0], z.take(far))
             T.center[far], T.slopes[far], T.rest[far] = tail.center, tail.slopes, tail.rest
             assert cells.nearness is not None
-            cells.nearness[far] = high[far, 0] * bool(self.loop.model.order)
+            cells.nearness[far] = 0.0
+            cells.nearness[far, 0] = high[far, 0] * bool(self.loop.model.order)
             return T, cells
 
         def evaluate(points: Array) -> Array:

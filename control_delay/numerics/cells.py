@@ -22,8 +22,8 @@ class Cells:
     turns
         ``(cells, parameters, delays)``: the angle by which each parameter turns each phasor.
     nearness
-        The step over the distance to the nearest pole, which is to the rational part what a turn is
-        to a phasor. It only guides bisection; `Loop.located` fills it in.
+        ``(cells, parameters)``: how far each parameter goes towards the nearest pole or root, as a
+        share of the way. It only guides bisection, and `Loop` fills it in.
     """
 
     s: Array
@@ -83,7 +83,10 @@ class Cells:
         `slopes` is the size of each parameter's slope, and `rest` the size of the enclosure's rest.
         """
         turns = self.turns.max(axis=2, initial=0.0)
-        turns[:, 0] += np.abs(self.step / self.s) if self.nearness is None else self.nearness
+        if self.nearness is None:
+            turns[:, 0] += np.abs(self.step / self.s)
+        else:
+            turns += np.nan_to_num(self.nearness)
         turns = np.fmin(turns, 1 / EPS) + EPS**2
         # The rest is of second order, and comes from the parameters that turn furthest. What the
         # slopes account for stays with them, so that a delay without effect is hardly ever split.

@@ -154,13 +154,15 @@ class Loop:
         identity = np.diag(np.arange(z.center.shape[2]) < self.model.nchannels) * 1.0
         return identity - P[p:, m:] * z, P[p:, :m], P[:p, m:] * z, P[:p, :m]
 
-    def located(self, cells: Cells) -> Cells:
-        """Tell the cells how near they are to the eliminated poles."""
+    def _located(self, cells: Cells, slopes: Array) -> Cells:
+        """Tell the cells how near they are to poles and, by the `slopes` of a variation, to roots."""
         scale = np.maximum(np.abs(cells.s), self.slow_rate)
         if self.model.D.size or not self.prefers_states:
             gaps = np.abs(cells.s[:, None] - self.partition()[1].poles)
             scale = np.minimum(scale, gaps.min(axis=1, initial=np.inf))
-        return replace(cells, nearness=np.abs(cells.step) / scale * bool(self.model.order))
+        nearness = _cycle_size(slopes)
+        nearness[:, 0] += np.abs(cells.step) / scale * bool(self.model.order)
+        return replace(cells, nearness=nearness)
 
     def characteristic(self, cells: Cells, *basis: Array) -> Enclosure:
         """Enclose the characteristic matrix in the channels, followed by the kept states.
@@ -173,6 +175,11 @@ class Loop:
     def transfer(self, cells: Cells) -> Enclosure:
         """Enclose the transfer matrix; a finite rest also proves that the cell holds no root."""
         return _closed(*self._enclose_all(cells))
+
+    def transfer_for_search(self, cells: Cells) -> tuple[Enclosure, Cells]:
+        """Return `transfer`, and the cells with their `nearness` filled in."""
+        K, B, C, D = self._enclose_all(cells)
+        return _closed(K, B, C, D), self._located(cells, invert(K.center)[:, None] @ K.slopes)
 
     def transfer_beyond(self, heights: Array, phasors: Enclosure) -> Enclosure:
         """Enclose the transfer matrix at all frequencies from `heights` on, which may be infinite."""
@@ -194,7 +201,9 @@ class Loop:
         """Return a mask of the cells proved free of roots, and weights for splitting the others."""
         variation = self.variation(cells)[0]
         slopes, rest = _cycle_size(variation.slopes), _cycle_size(variation.rest)
-        return variation.is_nonsingular(), self.located(cells).weights(slopes, rest)
+        return variation.is_nonsingular(), self._located(cells, 0 * variation.slopes).weights(
+            slopes, rest
+        )
 
     def log_derivative(self, s: Array) -> Array:
         """Return ``f'/f`` of the characteristic function; NaN exactly at a root."""

@@ -41,9 +41,15 @@ def maximize_gain(
     `evaluate` gives the gains at points; by default they are read off `enclose`.
     """
 
+    noise = 0.0
+
     def read_off(points: Array) -> Array:
+        nonlocal noise
         exact = enclose(points, points)[0]
-        return np.where(np.isfinite(exact.rest).all(axis=(1, 2)), spectral_norm(exact.center), 0.0)
+        rounding = spectral_norm(exact.rest)
+        gains = np.where(np.isfinite(rounding), spectral_norm(exact.center), 0.0)
+        noise = rounding[np.argmax(gains)] if gains.max() > 0 else 0.0
+        return gains
 
     def assess(low: Array, high: Array, best: float) -> Assessment:
         T, cells = enclose(low, high)
@@ -55,6 +61,8 @@ def maximize_gain(
         gains = (evaluate or read_off)(points)
         weights = cells.weights(spectral_norm(T.slopes), rest)
         bounds = -(corners.max(axis=1) + rest)
+        # No bisection removes the rounding of a point's own value.
+        weights[-bounds < gains.max() + 2 * noise] = 0.0
         if gains.max() <= attained:
             return Assessment(bounds, weights, -attained)
         return Assessment(bounds, weights, -gains.max(), points[np.argmax(gains)])

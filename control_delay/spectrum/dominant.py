@@ -17,10 +17,15 @@ from .refine import RootSet
 DOMINANT_DEPTH = 5.0
 # Real parts closer than this cannot have a line between them.
 NARROWEST_GAP = 1e-9
+# A line in a gap this wide is cheap to count on.
+WIDE_GAP = 0.05
 # Roots are sought this close to a neutral chain, in turn. Failing the third earns a warning.
 CHAIN_GAPS = (1e-2, 1e-3, 1e-4, 1e-6)
 
 CHAIN_BUDGET = 100_000
+
+# So many more roots than wanted are found, to have a choice of gaps.
+SPARE_ROOTS = 12
 
 
 def dominant_roots(finder: RootFinder, wanted: int, floor: float) -> tuple[Array, float]:
@@ -28,7 +33,7 @@ def dominant_roots(finder: RootFinder, wanted: int, floor: float) -> tuple[Array
 
     Only roots right of `floor`, which is not left of the chains, are sought.
     """
-    finder.search_rightmost(wanted + 4)
+    finder.search_rightmost(wanted + SPARE_ROOTS)
     unit, few = 1 / finder.delay, FEW_ROOTS + 4 * wanted
     for _ in range(8):
         real = finder.found.roots.real
@@ -59,9 +64,8 @@ def _gaps(real: Array, wanted: int, floor: float, unit: float) -> list[float]:
     last = int(np.count_nonzero(real > real[0] - DOMINANT_DEPTH * unit))
     lines = []
     for start in dict.fromkeys((min(wanted, last) - 1, 0)):
-        best = start + int(
-            np.argmax(widths[start : min(start + 6, last)] / (1 + np.arange(min(6, last - start))))
-        )
+        # Counting is slow close to a cluster, so the first gap that is wide enough, or the widest.
+        best = start + int(np.argmax(np.minimum(widths[start:last][:SPARE_ROOTS], WIDE_GAP * unit)))
         if widths[best] > NARROWEST_GAP * unit:
             lines.append(float(real[best] - 0.4937 * widths[best]))
     return lines

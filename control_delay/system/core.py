@@ -113,6 +113,11 @@ class DelayStateSpace(ct.LTI):
         """Wrap a realization under this system's names."""
         return self._of(model, **self._names())
 
+    def _approximation(self, matrices: tuple[Array, ...], kind: str) -> ct.StateSpace:
+        """Make a python-control system with these signal names, and a name that tells it apart."""
+        names = self._names()
+        return ct.ss(*matrices, 0, **(names | {"name": names["name"] and f"{self.name}_{kind}"}))
+
     def _names(self) -> dict[str, Any]:
         name: str | None = None if self._generic_name_check() else self.name
         return {"name": name, "inputs": self.input_labels, "outputs": self.output_labels}
@@ -217,7 +222,7 @@ class DelayStateSpace(ct.LTI):
             raise ValueError(
                 f"order must be at most {MAX_PADE_ORDER}; poles() needs no approximation"
             )
-        return ct.ss(*pade_matrices(self._model, order), 0, **self._names())
+        return self._approximation(pade_matrices(self._model, order), "pade")
 
     def _combine(self, operation: Operation, other: Any, reflected: bool = False) -> Any:
         if not is_operand(other):

@@ -194,7 +194,7 @@ def comparison_system(
     matrices = comparison.comparison_matrices(
         self._model, theta, comparison.as_cover_order(order), outer
     )
-    return ct.ss(*matrices, 0, **self._names())
+    return self._approximation(matrices, cover)
 
 
 def certify(

@@ -226,3 +226,7 @@ def test_mismatched_shapes(operation):
 def test_discrete_operands(operation):
     with pytest.raises(ValueError, match="discrete"):
         operation(e(1), ct.tf(1, [1, 0.5], 0.1))
+
+
+def test_append_takes_gains_beside_transfer_functions():
+    assert cd.append(1 / (s + 1), ct.tf(0.2, 1), 3).dcgain() == pytest.approx(np.diag([1, 0.2, 3]))

@@ -239,3 +239,35 @@ def test_published_designs():
     assert third.poles(right_of=-0.2).mean() == pytest.approx(-0.14951760959924415, rel=1e-8)
     assert third.spectral_abscissa() == pytest.approx(-0.14940894036713154, abs=2e-4)
     assert heat.spectral_abscissa() == pytest.approx(-0.06070266636580303, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "gain",
+    [
+        [
+            0.3736777685877377,
+            1.3850246634653538,
+            3.251669101203221,
+            4.109817441309821,
+            -0.15054055830951474,
+        ],
+        [
+            0.359571181777426,
+            1.2564208080810733,
+            3.170826842375623,
+            3.993706337419984,
+            -0.14354397249988654,
+        ],
+        [
+            0.37367776855036994,
+            1.3850246633268513,
+            3.251669100878054,
+            4.10981744089884,
+            -0.15054055829446067,
+        ],
+    ],
+)
+def test_abscissa_at_a_cluster_of_six_roots(gain):
+    loop = cd.feedback(systems.heat_transfer_plant(), [gain])
+    expected = oracles.abscissa(*loop.state_matrices(), loop.tau)
+    assert loop.spectral_abscissa() == pytest.approx(expected, rel=2e-2)
