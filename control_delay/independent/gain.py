@@ -1,0 +1,98 @@
+"""The gain of the delay-free loop ``G(j omega)`` that the delays close.
+
+Some delays put a root at ``j omega`` exactly if ``I - G(j omega) Z`` is singular for some phasors
+`Z`. A loop that is stable without delay is therefore stable for every delay exactly if the spectral
+radius of ``G Z`` is below one for all `Z` and all positive frequencies. If it reaches one at zero
+frequency only, no finite delay has those phasors: the loop is stable, but on the boundary.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.optimize
+
+from ..model.arrays import EPS, Array
+from ..model.realization import Realization
+from ..numerics.frequency import Evaluator
+from ..numerics.loop import Loop
+from ..spectrum.outer import root_free_height
+
+# A gain this close to one is one. Where rounding moves it by more, up to BLURRED, that is used.
+UNIT_GAIN = 2e-13
+BLURRED = 1e-10
+
+# The gain is sampled from this share of the slowest rate up, so many times per decade.
+LOWEST_SAMPLE = 1e-7
+PER_DECADE = 4
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What is known of one loop. For `stable` False, `tau` puts a root at ``j omega`` or beyond.
+
+    A `reason` explains None, or a False that is not a crossing.
+    """
+
+    stable: bool | None
+    method: str
+    robust: bool = False
+    omega: float = np.nan
+    tau: Array | None = None
+    reason: str = ""
+
+
+class LoopGain:
+    """Evaluate the gain of a loop without inputs and outputs."""
+
+    def __init__(self, model: Realization) -> None:
+        self.loop = Loop(model)
+        self.matrices = Evaluator(self.loop.model.opened())
+        self.height = root_free_height(self.loop)
+
+    def __call__(self, omega: Array, phasors: Array | float = 1.0) -> Array:
+        """Return the spectral radius of ``G Z``, cut off at two so that poles do no harm."""
+        G = self.matrices(1j * omega)
+        finite = np.asarray(np.isfinite(G).all(axis=(1, 2)))
+        radii = np.abs(np.linalg.eigvals(np.where(finite[:, None, None], G, 0.0) * phasors))
+        return np.where(finite, np.minimum(radii.max(axis=1), 2.0), 2.0)
+
+    def grid(self) -> Array:
+        """Return frequencies from zero to past the last possible root, with the resonances."""
+        model = self.loop.model
+        poles = np.r_[np.linalg.eigvals(model.A), np.linalg.eigvals(model.without_delays().A)]
+        low = LOWEST_SAMPLE * np.abs(poles[poles != 0]).min(initial=self.height)
+        steps = np.geomspace(low, self.height, int(PER_DECADE * np.log10(self.height / low)) + 2)
+        resonant = poles[poles.imag > np.abs(poles.real)].imag
+        return np.unique(np.r_[0.0, steps, resonant[resonant < self.height]])
+
+    def rounding_at_zero(self, phasors: Array | float = 1.0) -> float:
+        """Estimate how far rounding the data moves the gain at zero frequency, if that is near one."""
+        model, gain = self.loop.model, self(np.zeros(1), phasors)[0]
+        if abs(gain - 1) > 1e-3:
+            return UNIT_GAIN
+        noise = np.random.default_rng(0).uniform(-EPS, EPS, (4, *model.loop_matrix.shape))
+        M, n = model.loop_matrix * (1 + 2 * noise), model.order
+        G = M[:, n:, n:] - M[:, n:, :n] @ np.linalg.solve(M[:, :n, :n], M[:, :n, n:])
+        moves = np.abs(np.linalg.eigvals(G * phasors)).max(axis=1) - gain
+        return max(UNIT_GAIN, 4 * float(np.abs(moves).max()))
+
+    def crossing(
+        self, low: float, high: float, phasors: Array | float = 1.0
+    ) -> tuple[float, float]:
+        """Return a frequency of unit gain, and the angle of the eigenvalue that has it.
+
+        If the gain does not pass one between the ends, it is taken to touch one at `low`.
+        """
+
+        def excess(omega: float) -> float:
+            return float(self(np.array([omega]), phasors)[0] - 1)
+
+        if excess(low) * excess(high) < 0:
+            low = scipy.optimize.brentq(excess, low, high, xtol=EPS**4 * high, maxiter=500)
+        values = np.linalg.eigvals(self.matrices(np.array([1j * low]))[0] * phasors)
+        return float(low), float(np.angle(values[np.abs(values).argmax()]) % (2 * np.pi))
+
+
+def blurred(method: str) -> Outcome:
+    """Return the outcome for a gain at zero frequency that rounding may put on either side of one."""
+    return Outcome(None, method, reason="the loop gain at zero frequency is one up to rounding")
