@@ -1,6 +1,7 @@
 """Slow, plain simulations to test against. They share no code with the package."""
 
 from bisect import bisect_right
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -67,6 +68,7 @@ def by_steps(sys, times, inputs, x0=None, past=None):
     def x(t, inside):
         return pieces[bisect_right(edges, inside) - 1](t) if len(A) else np.zeros(0)
 
+    @cache
     def z(i, t, inside):
         """`inside` is a nearby time that tells on which side of a jump `t` is meant."""
         if inside < 0:

@@ -214,9 +214,10 @@ def step_info(
 ) -> Any:
     """Return rise time, settling time, overshoot and peak, as `control.step_info` does.
 
-    For a delay system the times and extremes are solved on the response itself, so `timepts` only
-    sets the span. A figure that is not reached in the span is NaN. An unstable system gets a
-    warning and no finite figure. Ordinary systems and arrays of samples go to python-control.
+    The times and extremes are solved on the response itself, so `timepts` only sets the span, and
+    systems with and without delays compare exactly. A figure that is not reached in the span is
+    NaN. An unstable system gets a warning and no finite figure. Discrete and nonlinear systems and
+    arrays of samples go to python-control.
 
     Parameters
     ----------
@@ -246,9 +247,10 @@ def step_info(
             step_info(sys, timepts, timepts_num, final_output, params, band, limits)
             for sys in sysdata
         ]
-    if not has_delay(sysdata):
+    request = _request("step", sysdata, {}) if isinstance(sysdata, ct.LTI) else None
+    if request is None:
         return ct.step_info(sysdata, timepts, timepts_num, final_output, params, band, limits)
-    table = step_table(sysdata, timepts, timepts_num, final_output, band, limits)
+    table = step_table(request.sys, timepts, timepts_num, final_output, band, limits)
     return table[0][0] if sysdata.issiso() else table
 
 

@@ -11,6 +11,7 @@ from ..model.arrays import Array
 from ..model.errors import LimitError, UndecidedError
 from ..model.realization import Realization
 from ..spectrum.neutral import is_strongly_stable
+from .pace import Pace
 from .stepper import MAX_TRIALS, Stepper
 
 # Pieces are solved this many at a time, which bounds the memory and the work lost to a rejection.
@@ -25,8 +26,8 @@ SETUP_STEPS = 24
 # Their equations are dense, in this many channels at most.
 MAX_LEAP_CHANNELS = 120
 
-# Errors, relative to the allowed one, at which the next leap is doubled or is cut by eight.
-EASY, HOPELESS = 1e-2, 1e6
+# After a corner of the input, up to this many ordinary steps are taken without trying a leap.
+REMEMBERED_PAUSE = 3
 
 # Leaving out the first node changes the error estimate of a smooth signal by less than this factor.
 ROUGH_START = 30.0
@@ -39,34 +40,33 @@ def march(stepper: Stepper) -> None:
         while stepper.running:
             _advance(stepper, _cuts(stepper, stepper.end))
         return
-    stepper.remember(stepper.history.over([(-t, min(stepper.end - t, 0.0)) for t in tau[::-1]]))
+    spans = [(-delay, min(stepper.end - delay, 0.0)) for delay in tau[::-1]]
+    stepper.past = stepper.history.over([*spans, (0.0, 0.0)])
     longest = _longest_leap(stepper.model, stepper.end)
     if stepper.end > MAX_TRIALS * longest:
         raise LimitError(
             f"timepts spans {stepper.end / longest:.3g} times the delay {longest:g}, and this "
             f"system needs a step for each; the limit is {MAX_TRIALS}. Shorten timepts, or use pade()"
         )
-    shortest = SHORTEST_LEAP * tau[0]
-    leap, failures, pause = stepper.end, 0, 0
+    shortest, pace = SHORTEST_LEAP * tau[0], Pace(longest)
+    # Ordinary steps: those still to take before the next leap, and those since the last one.
+    pause = waited = 0
     while stepper.running:
         stepper.past.forget(stepper.now - 2 * tau[-1])
-        if pause <= 0 and longest >= shortest:
-            leap = min(max(leap, shortest), longest)
-            room = _next_cut(stepper) - stepper.now
-            if room >= shortest:
-                length = min(room, leap)
-                excess, is_rough = _leap(stepper, length)
-                if excess <= 1:
-                    leap = max(leap, 2 * length) if excess < EASY and not failures else leap
-                    failures = 0
-                    continue
-                failures += 1
-                if not is_rough and length > shortest:
-                    leap = length / (8 if excess > HOPELESS else 2)
-                    continue
-                # The jump or kink just behind has yet to fade; ask less and less often.
-                pause = (failures + 1) // 2
-        pause -= 1
+        room = _next_cut(stepper) - stepper.now if pause <= 0 and longest >= shortest else 0.0
+        if room >= shortest:
+            length = min(room, max(pace.length, shortest), longest)
+            excess, is_rough = _leap(stepper, length)
+            if not is_rough:
+                pace.record(length, excess)
+            if excess <= 1:
+                # The next corner of the input will take about as long to fade as the last.
+                pause, waited = min(waited, REMEMBERED_PAUSE) if length == room else 0, 0
+                continue
+            if not is_rough and length > shortest:
+                continue
+            pause = 1 + waited // 4  # ask less and less often
+        pause, waited = pause - 1, waited + 1
         _advance(stepper, _cuts(stepper, min(stepper.now + tau[0], stepper.end)))
 
 
@@ -136,9 +136,10 @@ def _advance(stepper: Stepper, cuts: Array) -> None:
         batch = edges[: BATCH + 1]
         lengths = batch[1:] - batch[:-1]
         w = np.empty((len(lengths), len(stepper.basis.nodes), model.nchannels))
+        source = np.empty((len(lengths), model.nchannels))
         for tau, signals in zip(model.tau, channels):
-            w[..., signals] = stepper.past.read(batch[:-1] - tau, lengths, signals)
-        trial = stepper.attempt(batch, w)
+            w[..., signals], source[:, signals] = stepper.past.read(batch[:-1] - tau, lengths, signals)
+        trial = stepper.attempt(batch, w, source)
         failed = ((trial.excess > 1) & (lengths > 8 * stepper.resolution)).nonzero()[0]
         count = failed[0] if len(failed) else len(lengths)
         if count:
@@ -160,9 +161,10 @@ def _leap(stepper: Stepper, length: float) -> tuple[float, bool]:
     length, nodes = stop - now, basis.nodes
     w = np.zeros((len(nodes), model.nchannels))
     own = np.zeros((model.nchannels, len(nodes), len(nodes)))
-    recent = []
+    source, recent = np.zeros(model.nchannels), []
     for tau, signals in zip(model.tau, _channels(model)):
-        known = stepper.past.read(np.array([now - tau]), np.array([min(tau, length)]), signals)[0]
+        start, span = np.array([[now - tau], [min(tau, length)]])
+        (known,), source[signals] = stepper.past.read(start, span, signals)
         if tau >= length:
             w[:, signals] = known
             continue
@@ -171,9 +173,9 @@ def _leap(stepper: Stepper, length: float) -> tuple[float, bool]:
         w[early, signals] = basis.interpolation(nodes[early] / share) @ known
         own[signals, ~early] = basis.interpolation(nodes[~early] - share)
         recent.append((signals, share, known))
-    trial, w = stepper.attempt_coupled(stop, w, own)
+    trial, w, allowed = stepper.attempt_coupled(stop, w, source, own)
     # Few nodes, or none, fall where w still comes from the past; compare it there too.
-    allowed, mismatch = trial.allowed[0, stepper.z], np.zeros(model.nchannels)
+    mismatch = np.zeros(model.nchannels)
     for signals, share, known in recent:
         fitted = basis.interpolation(nodes * share) @ w[:, signals]
         mismatch[signals] = np.abs(fitted - known).max(axis=0)

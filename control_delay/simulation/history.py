@@ -131,4 +131,4 @@ class History:
             starts, ends = np.r_[starts[~fits], middles], np.r_[middles, ends[~fits]]
         ends, z = np.concatenate(done_ends), np.concatenate(done)
         order = np.argsort(ends)
-        past.extend(ends[order], z[order], self._tolerance * np.abs(z).max(axis=(0, 1)))
+        past.extend(ends[order], z[order], self._tolerance * np.abs(z[order]).max(axis=1))

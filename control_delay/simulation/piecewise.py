@@ -66,6 +66,7 @@ class Piecewise:
 
     def __init__(self, basis: Basis, edges: Array, values: Array) -> None:
         self.basis, self._edges, self._values, self._count = basis, edges, values, len(values)
+        self._last_allowed = np.zeros((1, values.shape[2]))
 
     @property
     def edges(self) -> Array:
@@ -87,24 +88,30 @@ class Piecewise:
         fractions = (times - self._edges[k]) / (self._edges[k + 1] - self._edges[k])
         return (self.basis.interpolation(fractions)[:, None] @ self._values[k])[:, 0]
 
-    def read(self, starts: Array, lengths: Array, signals: slice) -> Array:
-        """Return signals at the nodes of intervals that each lie within one piece."""
+    def read(self, starts: Array, lengths: Array, signals: slice) -> tuple[Array, Array]:
+        """Return signals at the nodes of intervals that each lie within one piece.
+
+        Their largest sizes on those whole pieces come too: they set the rounding.
+        """
         k = self.index(starts + lengths / 2)
         left = self._edges[k]
         width, slack = self._edges[k + 1] - left, self.basis.overhang
         # Offsets within the piece keep their digits where absolute times would lose them.
         start = (starts - left) / width
         stop = np.minimum(start + lengths / width, 1 + slack)
-        return self.basis.part(self._values[k, :, signals], np.maximum(start, -slack), stop)
+        values = self._values[k, :, signals]
+        return self.basis.part(values, np.maximum(start, -slack), stop), np.abs(values).max(axis=1)
 
     def extend(self, ends: Array, values: Array, allowed: Array | None = None) -> None:
-        """Append pieces. With `allowed`, join neighbours that one polynomial fits that closely."""
+        """Append pieces. Given the error `allowed` in each, join those that one polynomial fits."""
         first = self._count
-        if allowed is not None and first:
-            first -= 1
-            edges = np.concatenate([self._edges[first : first + 2], ends])
-            values = np.concatenate([self._values[first : first + 1], values])
-            edges, values = _joined(self.basis, edges, values, allowed)
+        if allowed is not None:
+            first = max(first - 1, 0)
+            edges = np.concatenate([self._edges[first : self._count + 1], ends])
+            values = np.concatenate([self._values[first : self._count], values])
+            allowed = np.concatenate([self._last_allowed[: self._count], allowed])
+            edges, values, allowed = _joined(self.basis, edges, values, allowed)
+            self._last_allowed = allowed[-1:]
             ends = edges[1:]
         count = first + len(ends)
         if count > len(self._values):
@@ -120,7 +127,7 @@ class Piecewise:
         self._edges, self._values, self._count = self._edges[k:], self._values[k:], self._count - k
 
 
-def _joined(basis: Basis, edges: Array, values: Array, allowed: Array) -> tuple[Array, Array]:
+def _joined(basis: Basis, edges: Array, values: Array, allowed: Array) -> tuple[Array, ...]:
     """Try once to remove each inner edge, taking every other one at a time."""
     untried = np.ones(len(edges), dtype=bool)
     untried[0] = untried[-1] = False
@@ -131,16 +138,19 @@ def _joined(basis: Basis, edges: Array, values: Array, allowed: Array) -> tuple[
         left, right, is_left = values[k - 1], values[k], nodes < split
         rows = basis.interpolation(np.where(is_left, nodes / split, (nodes - split) / (1 - split)))
         whole = np.where(is_left[..., None], rows @ left, rows @ right)
-        fits = (basis.tail(whole) <= allowed).all(axis=1)
+        shared = split * allowed[k - 1] + (1 - split) * allowed[k]
+        fits = (basis.tail(whole) <= shared).all(axis=1)
         if not fits.any():
             continue
-        k, split, whole = k[fits], split[fits], whole[fits]
+        k, split, whole, shared = k[fits], split[fits], whole[fits], shared[fits]
         # The old nodes see every feature of the old pieces, however short these are.
         old_nodes = np.concatenate([split * nodes, split + (1 - split) * nodes], axis=1)
         old = np.concatenate([left[fits], right[fits]], axis=1)
-        fits = (np.abs(basis.interpolation(old_nodes) @ whole - old) <= allowed).all(axis=(1, 2))
-        values[k[fits] - 1] = whole[fits]
+        errors = np.abs(basis.interpolation(old_nodes) @ whole - old).max(axis=1)
+        fits = (errors <= shared).all(axis=1)
+        values[k[fits] - 1], allowed[k[fits] - 1] = whole[fits], shared[fits]
         kept = np.ones(len(edges), dtype=bool)
         kept[k[fits]] = False
-        edges, values, untried = edges[kept], values[kept[:-1]], untried[kept]
-    return edges, values
+        edges, untried = edges[kept], untried[kept]
+        values, allowed = values[kept[:-1]], allowed[kept[:-1]]
+    return edges, values, allowed

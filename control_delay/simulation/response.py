@@ -1,5 +1,6 @@
 """Simulate an experiment, and measure the error by simulating it again on another mesh."""
 
+import inspect
 import warnings
 from dataclasses import dataclass, replace
 
@@ -54,21 +55,27 @@ def simulate(model: Realization, experiment: Experiment, *, curve: bool = False)
             break
         earlier = later
     else:
-        warnings.warn(
-            f"the response is accurate only to about {error:.0e} of its size: rounding errors grow "
-            "in this realization, as when an unstable mode cancels; remove such modes with "
-            "minreal(), or shorten timepts",
+        warn_caller(
+            f"the response is accurate only to about {error:.0e} of its size: an output is tiny "
+            "beside the states, or errors grow, as when an unstable mode cancels; remove hidden "
+            "modes with minreal(), or change the span of timepts",
             AccuracyWarning,
-            stacklevel=2,
         )
     if later.overflowed:
-        warnings.warn(
+        warn_caller(
             f"the response overflows at t = {experiment.times[0] + later.now:g}, and is NaN from "
             "there on; shorten timepts",
             AccuracyWarning,
-            stacklevel=2,
         )
     return run.response(later)
+
+
+def warn_caller(message: str, category: type[Warning]) -> None:
+    """Warn at the line that called into the package, however many layers lie between."""
+    level, frame, package = 1, inspect.currentframe(), __name__.split(".")[0]
+    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == package:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, category, stacklevel=level)
 
 
 def sketch(model: Realization, experiment: Experiment) -> Response:

@@ -36,13 +36,15 @@ TINY = float(np.finfo(float).tiny)
 class Trial:
     """Consecutive pieces, with one entry for each.
 
-    `signals` holds ``[x, y, z]`` at the nodes, and `peak` their largest size so far. `noise` is
-    their rounding, `allowed` the error they may have, and `excess` the worst ratio to that.
+    `signals` holds ``[x, y, z]`` at the nodes, `size` their largest values there, and `area` the
+    integral of that from the start. `noise` is their rounding, `allowed` the error they may have,
+    and `excess` the worst ratio to that.
     """
 
     edges: Array
     signals: Array
-    peak: Array
+    size: Array
+    area: Array
     noise: Array
     allowed: Array
     excess: Array
@@ -61,6 +63,8 @@ class Stepper:
         ``[x, y]`` at the output times; NaN where the simulation did not get.
     outputs
         All pieces of `y`, if asked for.
+    peak
+        The largest size of ``[x, y, z]`` so far.
     visible
         Marks the outputs that have been more than rounding.
     """
@@ -83,14 +87,16 @@ class Stepper:
             Piecewise(self.basis, np.zeros(1), np.zeros((0, degree + 1, p))) if keep else None
         )
         self.peak, self.visible = np.zeros(len(model.matrix)), np.zeros(p, dtype=bool)
-        self.overflowed = False
+        self.overflowed, self._area = False, np.zeros(len(model.matrix))
 
         self._corners, self._u = clock[experiment.corners], experiment.inputs[experiment.corners]
         self._slopes = np.diff(self._u, axis=0) / np.diff(self._corners)[:, None]
+        self._input_sizes = np.maximum(np.abs(self._u[:-1]), np.abs(self._u[1:]))
         kick_times, self._kicks, self.impulsive = impulse_train(model, experiment)
         self._kick_times = self.snapped(kick_times)
         self.stops = np.unique(np.r_[self._corners[1:-1], self._kick_times, self.end])
         self._state, self._sizes = experiment.state, np.abs(model.matrix)
+        self._state_gains = self._sizes[n:, :n].sum(axis=1)
         self._trials_left = MAX_TRIALS + TRIALS_PER_CORNER * len(self._corners)
         self._pieces_left = MAX_PIECES + PIECES_PER_CORNER * len(self._corners)
         self._responses: dict[tuple[float, bytes], Array] = {}
@@ -100,19 +106,17 @@ class Stepper:
         """Whether there is time left to simulate."""
         return self.now < self.end - self.resolution and not self.overflowed
 
-    def remember(self, past: Piecewise) -> None:
-        """Take the signals `z` up to now."""
-        self.past = past
-        self.peak[self.z] = np.maximum(self.peak[self.z], np.abs(past.values).max(axis=(0, 1)))
-
     def snapped(self, times: Array) -> Array:
         """Move times onto the output times that they miss only by rounding."""
         clock = self.experiment.clock
         nearest = clock[clock[:-1].searchsorted(times - self.resolution)]
         return np.where(np.abs(nearest - times) <= self.resolution, nearest, times)
 
-    def attempt(self, edges: Array, w: Array) -> Trial:
-        """Solve the pieces between `edges`, given the delayed signals at their nodes."""
+    def attempt(self, edges: Array, w: Array, source: Array) -> Trial:
+        """Solve the pieces between `edges`, given the delayed signals at their nodes.
+
+        `source` is the size of the recorded pieces that these were read from.
+        """
         self._trials_left -= 1
         self._pieces_left -= len(w)
         if min(self._trials_left, self._pieces_left) < 0:
@@ -120,43 +124,57 @@ class Stepper:
                 f"the response has too much detail: its steps ran out after {self.now:g} of "
                 f"{self.end:g} time units; shorten timepts, or use pade() for the short delays"
             )
-        n, matrix = self.model.order, self.model.matrix
-        lengths = edges[1:] - edges[:-1]
-        given = np.concatenate([self._input(edges[:-1], lengths), w], axis=2)
-        x = self.integrator.solve(self._starts(edges), lengths, given @ matrix[:n, n:].T)
-        signals = np.concatenate([x, x @ matrix[n:, :n].T + given @ matrix[n:, n:].T], axis=2)
+        n, lengths = self.model.order, edges[1:] - edges[:-1]
+        signals = self._solve(edges, w)
+        size = np.abs(signals).max(axis=1)
+        area = self._area + (size * lengths[:, None]).cumsum(axis=0)
 
-        peak = np.maximum(np.maximum.accumulate(np.abs(signals).max(axis=1)), self.peak)
-        terms = np.abs(given).max(axis=1) @ self._sizes[:, n:].T
+        inputs = self._input_sizes[self._segment(edges)]
+        terms = np.concatenate([inputs, source], axis=1) @ self._sizes[:, n:].T
         # The Schur basis mixes the states, so each has the rounding of the largest.
         memory = lengths / (1 + lengths * self.integrator.norm)
-        state = (np.abs(x).max(axis=1) + memory[:, None] * terms[:, :n]).max(axis=1, initial=0.0)
+        state = (size[:, :n] + memory[:, None] * terms[:, :n]).max(axis=1, initial=0.0)
         terms[:, :n] = state[:, None]
-        terms[:, n:] += state[:, None] * self._sizes[n:, :n].sum(axis=1)
+        terms[:, n:] += state[:, None] * self._state_gains
         noise = NOISE * terms
-        allowed = self.tolerance * peak + noise + TINY
+        # The mean, unlike the peak, does not let a narrow pulse excuse errors long after it.
+        allowed = self.tolerance * np.maximum(size, area / edges[1:, None]) + noise + TINY
         excess = (self.basis.tail(signals) / allowed).max(axis=1, initial=0.0)
-        return Trial(edges, signals, peak, noise, allowed, np.where(excess >= 0, excess, np.inf))
+        excess[np.isnan(excess)] = np.inf
+        return Trial(edges, signals, size, area, noise, allowed, excess)
 
-    def attempt_coupled(self, stop: float, w: Array, own: Array) -> tuple[Trial, Array]:
-        """Solve one piece that is longer than some delays; return it and its complete `w`.
+    def _solve(self, edges: Array, w: Array) -> Array:
+        n, matrix, lengths = self.model.order, self.model.matrix, edges[1:] - edges[:-1]
+        k = self._segment(edges)
+        offsets = (edges[:-1] - self._corners[k])[:, None] + lengths[:, None] * self.basis.nodes
+        u = self._u[k, None] + offsets[..., None] * self._slopes[k, None]
+        signals = np.concatenate([u, w], axis=2) @ matrix[:, n:].T
+        x = self.integrator.solve(self._starts(edges), lengths, signals[..., :n])
+        signals[..., :n] = x
+        signals[..., n:] += x @ matrix[n:, :n].T
+        return signals
 
-        Channel `i` gets ``own[i] @ z[:, i]`` from the piece itself, on top of ``w[:, i]``.
+    def attempt_coupled(
+        self, stop: float, w: Array, source: Array, own: Array
+    ) -> tuple[Trial, Array, Array]:
+        """Solve one piece that may be longer than some delays.
+
+        Channel `i` gets ``own[i] @ z[:, i]`` from the piece itself, on top of ``w[:, i]``. Returns
+        the piece, its complete `w`, and the error allowed in that.
         """
         edges, short = np.array([self.now, stop]), np.asarray(own.any(axis=(1, 2)))
-        trial = self.attempt(edges, w[None])
-        if not short.any():
-            return trial, w
-        own, z = own[short], trial.signals[0, :, self.z][:, short]
-        size = z.size
-        loop = (own @ self._response(stop - self.now, short)).reshape(size, size)
-        w = w.copy()
-        try:
-            more = np.linalg.solve(np.eye(size) - loop, (own @ z.T[..., None]).ravel())
-        except np.linalg.LinAlgError:
-            more = np.full(size, np.nan)
-        w[:, short] += more.reshape(z.T.shape).T
-        return self.attempt(edges, w[None]), w
+        if short.any():
+            own, z = own[short], self._solve(edges, w[None])[0, :, self.z][:, short]
+            loop = (own @ self._response(stop - self.now, short)).reshape(z.size, z.size)
+            try:
+                more = np.linalg.solve(np.eye(z.size) - loop, (own @ z.T[..., None]).ravel())
+            except np.linalg.LinAlgError:
+                more = np.full(z.size, np.nan)
+            w = w.copy()
+            w[:, short] += more.reshape(z.T.shape).T
+        source = np.maximum(source, np.abs(w).max(axis=0))
+        trial = self.attempt(edges, w[None], source[None])
+        return trial, w, np.maximum(trial.allowed[0, self.z], self.tolerance * source)
 
     def _response(self, length: float, short: Array) -> Array:
         """Return the map from `w` to `z` at the nodes, as (channel, node, channel and node)."""
@@ -173,10 +191,9 @@ class Stepper:
             self._responses[key] = np.ascontiguousarray(z.T)
         return self._responses[key]
 
-    def _input(self, starts: Array, lengths: Array) -> Array:
-        k = self._corners[1:-1].searchsorted(starts + lengths / 2)
-        offsets = (starts - self._corners[k])[:, None] + lengths[:, None] * self.basis.nodes
-        return self._u[k, None] + offsets[..., None] * self._slopes[k, None]
+    def _segment(self, edges: Array) -> Array:
+        """Return the straight part of the input that each piece lies in."""
+        return self._corners[1:-1].searchsorted((edges[:-1] + edges[1:]) / 2)
 
     def _starts(self, edges: Array) -> Array:
         """Return the state now, and its jumps at the later edges."""
@@ -196,11 +213,12 @@ class Stepper:
             self.outputs.extend(edges[1:], signals[..., self.y])
         if self.model.nchannels:
             # A joined piece should pass as it is when it comes out of the delay.
-            self.past.extend(edges[1:], signals[..., self.z], trial.allowed[last, self.z] / 2)
+            self.past.extend(edges[1:], signals[..., self.z], trial.allowed[:count, self.z] / 2)
+        size = trial.size[:count]
         if not self.visible.all():
-            sizes = np.abs(signals[..., self.y]).max(axis=1)
-            self.visible |= (sizes > ABOVE_NOISE * trial.noise[:count, self.y]).any(axis=0)
-        self.now, self.peak = float(edges[-1]), trial.peak[last]
+            self.visible |= (size > ABOVE_NOISE * trial.noise[:count])[:, self.y].any(axis=0)
+        self.now, self._area = float(edges[-1]), trial.area[last]
+        self.peak = np.maximum(self.peak, size.max(axis=0))
         self._state = signals[last, -1, : self.model.order]
         self.overflowed = not self.peak.max(initial=0.0) < OVERFLOW
 

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ..model.arrays import CANCELLATION, Array
-from .constant import EASY, HOPELESS
-from .piecewise import Piecewise
+from ..model.structure import neutral_channels
+from .constant import jumps_fade
+from .pace import Pace
 from .stepper import Stepper
 
 # Nothing is known of the delays between the times at which they are asked for. No piece is longer
@@ -26,28 +27,29 @@ def march(stepper: Stepper, delays: Delays) -> None:
     def tau(t: float) -> Array:
         return delays(origin + min(t, clock[-1]))
 
-    stepper.remember(stepper.history.over([(-max(tau(0.0).max(), 8 * stepper.resolution), 0.0)]))
-    # A step may pass a delay only if jumps die out, however the delays move.
-    may_leap = bool(np.abs(np.linalg.eigvals(np.abs(stepper.model.Dzw))).max(initial=0.0) < 1)
-    length, corner = stepper.end, stepper.end
+    model, longest = stepper.model, max(tau(0.0).max(), 8 * stepper.resolution)
+    stepper.past = stepper.history.over([(-longest, 0.0)])
+    # No step may pass a delay in a loop where jumps last.
+    is_barrier = np.zeros(len(model.tau), dtype=bool)
+    for channels in neutral_channels(model):
+        is_barrier[model.owner[channels]] |= not jumps_fade(model, channels)
+    pace, corner = Pace(stepper.end), stepper.end
     while stepper.running:
         now = stepper.now
         after = now + stepper.resolution
         ahead = clock.searchsorted(after) + OUTPUTS_PER_PIECE
         stop = min(
-            now + length,
+            now + max(pace.length, 4 * stepper.resolution),
             stepper.stops[stepper.stops.searchsorted(after)],
             clock[ahead] if ahead < len(clock) - 1 else stepper.end,
             corner if corner > after else stepper.end,
         )
-        stop, values = _up_to_edge(stepper, tau, stop, may_leap)
+        stop, values = _up_to_edge(stepper, tau, stop, is_barrier)
         excess = _step(stepper, stop, values)
-        if excess <= 1:
-            length = max(length, 2 * (stop - now)) if excess < EASY else length
-        elif (found := _corner(stepper, tau, stop, values)) is not None:
+        if excess > 1 and (found := _corner(stepper, tau, stop, values)) is not None:
             corner = found
         else:
-            length = max((stop - now) / (4 if excess > HOPELESS else 2), 4 * stepper.resolution)
+            pace.record(stop - now, excess)
 
 
 def _offsets(stepper: Stepper, stop: float) -> Array:
@@ -56,7 +58,7 @@ def _offsets(stepper: Stepper, stop: float) -> Array:
     return np.clip(length * stepper.basis.nodes, nudge, length - nudge)
 
 
-def _up_to_edge(stepper: Stepper, tau: Delays, stop: float, may_leap: bool) -> tuple[float, Array]:
+def _up_to_edge(stepper: Stepper, tau: Delays, stop: float, is_barrier: Array) -> tuple[float, Array]:
     """Shorten a piece until no delayed signal has an edge in it; return its end and its delays."""
     now, slack = stepper.now, 2 * stepper.resolution
     while True:
@@ -65,15 +67,24 @@ def _up_to_edge(stepper: Stepper, tau: Delays, stop: float, may_leap: bool) -> t
         values = np.array([tau(t) for t in times.tolist()])
         lags = times[:, None] - values
         _reach_back(stepper, lags.min())
-        edges = stepper.past.edges[1 : -1 if may_leap else None]
+        if (values[:, is_barrier] <= 4 * slack).any():
+            raise ValueError(
+                "the system is ill-posed where tau is zero: that delay lies in a loop without a "
+                "state whose gain is 1 or more; keep it positive"
+            )
+        edges = stepper.past.edges[1:-1]
         # The first node may sit on an edge, so the second one tells the piece that is being read.
         bounds = edges.searchsorted(lags[1] + stepper.resolution)
         low = np.array([edges[k - 1] if k else -np.inf for k in bounds])
         high = np.array([edges[k] if k < len(edges) else np.inf for k in bounds])
+        high[is_barrier] = np.minimum(high[is_barrier], now)
         outside = ((lags < low - slack) | (lags > high + slack)).any(axis=1)
         if not outside.any() or stop - now <= 4 * slack:
             return stop, values
         j = int(outside.argmax())
+        if j == 1:  # past a barrier already
+            stop = times[1]
+            continue
         inside, beyond = times[j - 1 if j else 1], times[j]
         while abs(beyond - inside) > stepper.resolution / 256:
             middle = (inside + beyond) / 2
@@ -91,9 +102,9 @@ def _reach_back(stepper: Stepper, time: float) -> None:
     """Extend the record into the history, when a growing delay looks further back."""
     past = stepper.past
     if time < past.edges[0] - stepper.resolution:
-        longer: Piecewise = stepper.history.over([(time, past.edges[0])])
+        longer = stepper.history.over([(time, past.edges[0])])
         longer.extend(past.edges[1:], past.values)
-        stepper.remember(longer)
+        stepper.past = longer
 
 
 def _step(stepper: Stepper, stop: float, values: Array) -> float:
@@ -101,6 +112,7 @@ def _step(stepper: Stepper, stop: float, values: Array) -> float:
     model, basis, past, now = stepper.model, stepper.basis, stepper.past, stepper.now
     length, nodes = stop - now, len(basis.nodes)
     w, own = np.zeros((nodes, model.nchannels)), np.zeros((model.nchannels, nodes, nodes))
+    source = np.zeros(model.nchannels)
     for k in np.unique(model.owner):
         signals, offsets = model.owner == k, _offsets(stepper, stop) - values[:, k]
         is_own = (offsets > 2 * stepper.resolution) | (values[:, k] <= stepper.resolution)
@@ -111,17 +123,13 @@ def _step(stepper: Stepper, stop: float, values: Array) -> float:
             fractions = (now - left + offsets[~is_own]) / (right - left)
             rows = basis.interpolation(np.clip(fractions, -basis.overhang, 1 + basis.overhang))
             w[np.ix_(~is_own, signals)] = rows @ past.values[piece][:, signals]
+            source[signals] = np.abs(past.values[piece][:, signals]).max(axis=0)
         if is_own.any():
             own[np.ix_(signals, is_own)] = basis.interpolation(offsets[is_own].clip(0) / length)
-    trial, w = stepper.attempt_coupled(stop, w, own)
-    if not np.isfinite(w).all() and not values.all() and length <= 16 * stepper.resolution:
-        raise ValueError(
-            "the system is ill-posed where tau is zero: an algebraic loop has unit gain; "
-            "keep that delay positive"
-        )
+    trial, w, allowed = stepper.attempt_coupled(stop, w, source, own)
     # The rounding of the times shows in every signal that moves.
     signals = np.hstack([trial.signals[0], w])
-    allowed = np.r_[trial.allowed[0], trial.allowed[0, stepper.z]]
+    allowed = np.concatenate([trial.allowed[0], allowed])
     moves = np.ptp(signals, axis=0)
     moves[len(model.matrix) :] += moves[stepper.z.start : len(model.matrix)]
     allowed += moves * stepper.resolution / length / 32

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from ..model.realization import Realization
 from ..model.structure import typical_rate
 from ..simulation.horizon import AT_ORIGIN
 from ..simulation.metrics import Trace, step_figures, without_final_value
-from ..simulation.response import simulate
+from ..simulation.response import simulate, warn_caller
 from ..spectrum.neutral import is_strongly_stable
 from ..spectrum.roots import is_stable, poles
 from .time_requests import Request, output_times
@@ -69,10 +68,9 @@ def _may_settle(model: Realization) -> bool:
             may_settle = bool((roots[np.abs(roots) > rounding].real < 0).all())
     except (UndecidedError, LimitError):
         verdict, may_settle = "could not be shown to be stable", True
-    warnings.warn(
+    warn_caller(
         f"the system {verdict}, so figures of its step response say little; see its poles()",
         UserWarning,
-        stacklevel=5,
     )
     return may_settle
 

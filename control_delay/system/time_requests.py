@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -14,7 +13,7 @@ from ..model.checks import as_integer, as_positive
 from ..model.realization import Realization
 from ..simulation.experiment import Experiment
 from ..simulation.horizon import FEWEST_INTERVALS, default_horizon, even_grid
-from ..simulation.response import simulate
+from ..simulation.response import simulate, warn_caller
 from .operands import signal_indices
 from .time_arguments import as_delay_function, as_inputs, as_start, as_times, is_grid
 from .time_data import TimeResponse
@@ -80,7 +79,7 @@ class Request:
         sys, model, experiments = self.sys, self.model, self.experiments(times)
         responses = [simulate(model, experiment) for experiment in experiments]
         if any(response.impulsive.any() for response in responses):
-            warnings.warn(DIRAC_WARNING, UserWarning, stacklevel=4)
+            warn_caller(DIRAC_WARNING, UserWarning)
         y = np.stack([response.outputs for response in responses], axis=1)
         x = np.stack([response.states for response in responses], axis=1)
         u = np.stack([experiment.inputs.T for experiment in experiments], axis=1)
