@@ -83,7 +83,12 @@ def rows():
     def grid(scale):
         return np.linspace(0, scale * DELAYS * ringing.tau[0], scale * POINTS)
 
+    def forced(times):
+        return cd.forced_response(ringing, times, np.sin(3 * times))
+
     yield growth_row("`step_response`", lambda k: cd.step_response(ringing, grid(k)))
+    yield growth_row("`forced_response`", lambda k: forced(grid(k)))
+    jitter = np.random.default_rng(0).uniform(0, grid(1)[1] / 2, 10 * POINTS)
     yield growth_row(
-        "`forced_response`", lambda k: cd.forced_response(ringing, grid(k), np.sin(3 * grid(k)))
+        "`forced_response`, uneven grid", lambda k: forced(grid(k) + jitter[: k * POINTS])
     )

@@ -4,10 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 import control as ct
-import numpy as np
 
-from ..model.arrays import Array
-from ..simulation.experiment import SAME_INSTANT
+from ..simulation.experiment import is_even
 from ..system.core import DelayStateSpace
 from ..system.operands import to_model
 from ..system.step_figures import step_table
@@ -276,7 +274,7 @@ def _respond(
 
     responses = []
     for sys, request in zip(systems, requests):
-        if request and times is not None and (_needs_stepping(sys, options) or _is_uneven(times)):
+        if request and times is not None and (_needs_stepping(sys, options) or not is_even(times)):
             responses.append(request.respond(times))
             continue
         if request is None and options.get("history") is not None:
@@ -312,8 +310,3 @@ def _needs_stepping(sys: Any, options: dict[str, Any]) -> bool:
     indices = [options.get(key) for key in ("input_indices", "output_indices")]
     is_plain = all(index is None or (type(index) is int and index >= 0) for index in indices)
     return has_delay(sys) or options.get("history") is not None or not is_plain
-
-
-def _is_uneven(times: Array) -> bool:
-    even = np.linspace(times[0], times[-1], len(times))
-    return bool(np.abs(times - even).max() > SAME_INSTANT * np.abs(times).max())

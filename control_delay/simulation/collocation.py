@@ -65,6 +65,16 @@ class Integrator:
         x[:, 0], x[:, 1:] = first, first[:, None] + U @ terms
         return x @ Q.T
 
+    def drift(self, lengths: Array, states: Array, forcing: Array) -> Array:
+        """Estimate, for each piece, how far the terms of the equation could move a mode.
+
+        `states` and `forcing` are sizes. In a basis that mixes fast and slow modes, the slow ones
+        integrate the rounding of large terms.
+        """
+        terms = (states @ np.abs(self._A).T + forcing) @ np.abs(self._Q)
+        memory = lengths[:, None] / (1 + lengths[:, None] * np.abs(self._T.diagonal()))
+        return (memory * terms).max(axis=1)
+
     def subdivision(self, length: float) -> Array:
         """Propose where to cut a piece that is too long, as offsets from its start."""
         lasting = self._modes[self._modes.real * length > -DIES_OUT]

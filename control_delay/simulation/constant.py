@@ -57,6 +57,11 @@ def march(stepper: Stepper) -> None:
         if room >= shortest:
             length = min(room, max(pace.length, shortest), longest)
             excess, is_rough = _leap(stepper, length)
+            # With delays of several scales, only the longer ones may be too soon to pass.
+            for delay in tau[(tau >= shortest) & (tau < length)][::-1]:
+                if is_rough:
+                    length = delay
+                    excess, is_rough = _leap(stepper, length)
             if not is_rough:
                 pace.record(length, excess)
             if excess <= 1:
@@ -138,7 +143,9 @@ def _advance(stepper: Stepper, cuts: Array) -> None:
         w = np.empty((len(lengths), len(stepper.basis.nodes), model.nchannels))
         source = np.empty((len(lengths), model.nchannels))
         for tau, signals in zip(model.tau, channels):
-            w[..., signals], source[:, signals] = stepper.past.read(batch[:-1] - tau, lengths, signals)
+            w[..., signals], source[:, signals] = stepper.past.read(
+                batch[:-1] - tau, lengths, signals
+            )
         trial = stepper.attempt(batch, w, source)
         failed = ((trial.excess > 1) & (lengths > 8 * stepper.resolution)).nonzero()[0]
         count = failed[0] if len(failed) else len(lengths)

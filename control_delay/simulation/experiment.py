@@ -70,6 +70,12 @@ class Experiment:
         return np.flatnonzero(kept)
 
 
+def is_even(times: Array) -> bool:
+    """Tell whether times are evenly spaced, up to rounding."""
+    even = np.linspace(times[0], times[-1], len(times))
+    return bool(np.abs(times - even).max() <= SAME_INSTANT * np.abs(times).max())
+
+
 def impulse_train(model: Realization, experiment: Experiment) -> tuple[Array, Array, Array]:
     """Follow the impulse along the paths without a state.
 

@@ -148,7 +148,8 @@ def _joined(basis: Basis, edges: Array, values: Array, allowed: Array) -> tuple[
         old = np.concatenate([left[fits], right[fits]], axis=1)
         errors = np.abs(basis.interpolation(old_nodes) @ whole - old).max(axis=1)
         fits = (errors <= shared).all(axis=1)
-        values[k[fits] - 1], allowed[k[fits] - 1] = whole[fits], shared[fits]
+        # What is spent is gone, so that many joins cannot add up to more than is allowed.
+        values[k[fits] - 1], allowed[k[fits] - 1] = whole[fits], (shared - errors)[fits]
         kept = np.ones(len(edges), dtype=bool)
         kept[k[fits]] = False
         edges, untried = edges[kept], untried[kept]

@@ -3,14 +3,15 @@
 import inspect
 import warnings
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from ..model.arrays import Array
 from ..model.errors import AccuracyWarning
 from ..model.realization import Realization
-from ..model.structure import balanced, merge_equal_delays
-from . import constant, varying
+from ..model.structure import balanced, balancing_scales, merge_equal_delays
+from . import constant, superposition, varying
 from .experiment import Experiment, arrival_times
 from .piecewise import Piecewise
 from .stepper import Stepper
@@ -46,6 +47,8 @@ class Response:
 def simulate(model: Realization, experiment: Experiment, *, curve: bool = False) -> Response:
     """Return the response to within `ACCURACY`, or warn with the error that was reached."""
     run = _Simulation(model, experiment)
+    if not curve and superposition.pays(experiment) and (response := run.by_superposition()):
+        return response
     n, earlier = model.order, run.solve(*PASSES[0])
     for settings in PASSES[1:]:
         later = run.solve(*settings, curve)
@@ -94,7 +97,7 @@ class _Simulation:
             if tiny.any() and constant.jumps_fade(model, tiny[model.owner]):
                 model = model.with_tau(np.where(tiny, 0.0, model.tau))
             model = merge_equal_delays(model)
-        self._model, self._scale = _balanced_states(model)
+        self._model, self._scale = balanced(model), balancing_scales(model)[0]
         history, scale = experiment.history, self._scale
         self._experiment = replace(
             experiment,
@@ -104,35 +107,43 @@ class _Simulation:
 
     def solve(self, degree: int, tolerance: float, curve: bool = False) -> Stepper:
         """Make one pass."""
-        delays = self._experiment.delays
+        stepper = self._march(self._experiment, degree, tolerance, curve)
+        stepper.samples[self._quiet] = 0.0
+        return stepper
+
+    def by_superposition(self) -> Response | None:
+        """Return the response from two passes of convolutions, if they agree."""
+        n, passes = self._model.order, []
+        for degree, tolerance in PASSES[:2]:
+            solve = partial(self._march, degree=degree, tolerance=tolerance)
+            samples, rounding = superposition.superposed(self._experiment, solve)
+            if not np.isfinite(rounding).all():
+                return None
+            samples[self._quiet] = 0.0
+            passes.append(samples[:, n:])
+        error = np.abs(passes[1] - passes[0]).max(axis=0) + rounding[n:]
+        if not (error <= ACCURACY * np.abs(passes[1]).max(axis=0)).all():
+            return None
+        states, outputs = np.split(samples.T, [n])
+        return Response(states * self._scale[:, None], outputs, np.zeros(len(outputs), bool), None)
+
+    def _march(
+        self, experiment: Experiment, degree: int, tolerance: float, curve: bool = False
+    ) -> Stepper:
+        delays = experiment.delays
         # A trial that overflows fails its test, and the steps stop before the response does.
         with np.errstate(over="ignore", invalid="ignore"):
-            stepper = Stepper(self._model, self._experiment, degree, tolerance, curve)
+            stepper = Stepper(self._model, experiment, degree, tolerance, curve)
             if delays is None:
                 constant.march(stepper)
             else:
                 varying.march(stepper, delays)
-        stepper.samples[self._quiet] = 0.0
         return stepper
 
     def response(self, stepper: Stepper) -> Response:
         """Return the result of a pass in the caller's coordinates."""
         states, outputs = np.split(stepper.samples.T, [self._model.order])
         return Response(states * self._scale[:, None], outputs, stepper.impulsive, stepper.outputs)
-
-
-def _balanced_states(model: Realization) -> tuple[Realization, Array]:
-    """Balance, and return the factors that take the new states to the old ones."""
-    # Balancing scales `Fn` without looking at it, so that of a spare channel records the factors.
-    n, marked = model.order, np.vstack([model.Fn, np.ones(model.order)])
-    tau, owner = np.r_[model.tau, 0.0], np.r_[model.owner, len(model.tau)]
-    spare = Realization.from_matrix(np.pad(model.matrix, (0, 1)), n, tau, owner, Fn=marked)
-    scale = balanced(spare).Fn[-1]
-    matrix = model.matrix.copy()
-    matrix[:n] /= scale[:, None]
-    matrix[:, :n] *= scale
-    scaled = Realization.from_matrix(matrix, n, model.tau, model.owner, Fn=model.Fn * scale)
-    return scaled, scale
 
 
 def _quiet_samples(model: Realization, experiment: Experiment) -> Array:

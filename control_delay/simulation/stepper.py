@@ -15,6 +15,9 @@ from .piecewise import Piecewise, basis_of
 # The rounding in a signal, relative to the terms that it is the sum of. No piece can do better.
 NOISE = 64 * EPS
 
+# Rounding in the rates changes sign from node to node, so only this share of it builds up.
+DRIFT_SHARE = 1e-3
+
 # An output that never rises this far above its rounding is zero.
 ABOVE_NOISE = 100.0
 
@@ -134,6 +137,8 @@ class Stepper:
         # The Schur basis mixes the states, so each has the rounding of the largest.
         memory = lengths / (1 + lengths * self.integrator.norm)
         state = (size[:, :n] + memory[:, None] * terms[:, :n]).max(axis=1, initial=0.0)
+        if self.integrator.norm * lengths.max() > 1 / DRIFT_SHARE:
+            state += DRIFT_SHARE * self.integrator.drift(lengths, size[:, :n], terms[:, :n])
         terms[:, :n] = state[:, None]
         terms[:, n:] += state[:, None] * self._state_gains
         noise = NOISE * terms

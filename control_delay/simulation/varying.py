@@ -58,7 +58,9 @@ def _offsets(stepper: Stepper, stop: float) -> Array:
     return np.clip(length * stepper.basis.nodes, nudge, length - nudge)
 
 
-def _up_to_edge(stepper: Stepper, tau: Delays, stop: float, is_barrier: Array) -> tuple[float, Array]:
+def _up_to_edge(
+    stepper: Stepper, tau: Delays, stop: float, is_barrier: Array
+) -> tuple[float, Array]:
     """Shorten a piece until no delayed signal has an edge in it; return its end and its delays."""
     now, slack = stepper.now, 2 * stepper.resolution
     while True:

@@ -5,6 +5,8 @@ from typing import Any
 
 import control as ct
 
+from ..plotting.frequency import plain
+
 
 class TimeResponse(ct.TimeResponseData):
     """A `control.TimeResponseData` whose plot does not read ``$`` in a name as mathematics."""
@@ -34,7 +36,7 @@ def _escaped(data: ct.TimeResponseData) -> ct.TimeResponseData:
     for field in ("title", "sysname", "input_labels", "output_labels", "trace_labels"):
         value = getattr(data, field)
         if isinstance(value, str):
-            setattr(escaped, field, value.replace("$", r"\$"))
+            setattr(escaped, field, plain(value))
         elif value is not None:
-            setattr(escaped, field, [name.replace("$", r"\$") for name in value])
+            setattr(escaped, field, [plain(name) for name in value])
     return escaped

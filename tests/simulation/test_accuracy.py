@@ -97,16 +97,35 @@ def test_sampled_input_on_an_uneven_grid(tau, neutral):
     assert_accurate(response.y, oracles_time.by_steps(sys, times, u, x0))
 
 
-def test_many_samples_are_a_sum_of_ramps():
-    """Kinks that fall between the samples after each delay, in batches and with long steps."""
-    rng, times = np.random.default_rng(0), np.linspace(0, 6, 301)
-    u = np.r_[0, rng.standard_normal(300)]
+@pytest.mark.parametrize(("tau", "count"), [(1.2345, 301), (0.0517, 301), (1e-4, 70)])
+def test_many_samples_on_even_and_uneven_grids(tau, count):
+    """An extra sample on the straight line changes the method, but not the input."""
+    rng, times = np.random.default_rng(0), 0.02 * np.arange(count)
+    u = np.r_[0, rng.standard_normal(count - 1)]
+    loop = cd.feedback(2 / (s + 1) * cd.delay(tau))
     bends = np.diff(np.r_[0, np.diff(u)]) / times[1]
-    for tau, count in ((1.2345, 301), (0.0517, 301), (1e-4, 60)):
-        loop = cd.feedback(2 / (s + 1) * cd.delay(tau))
-        ramp = cd.step_response(loop / s, times).outputs
-        y = cd.forced_response(loop, times[:count], u[:count]).y
-        assert_accurate(y, np.convolve(bends, ramp)[:count])
+    expected = np.convolve(bends, cd.step_response(loop / s, times).outputs)[:count]
+    assert_accurate(cd.forced_response(loop, times, u).y, expected)
+    y = cd.forced_response(loop, np.insert(times, 1, 0.01), np.insert(u, 1, u[1] / 2)).outputs
+    assert_accurate(np.delete(y, 1), expected)
+
+
+def test_even_samples_need_no_step_for_each(trials):
+    rng, times = np.random.default_rng(0), 3 + 0.03 * np.arange(150)
+    sys, u = random_system(rng, [0.9, 0.517], neutral=True), rng.standard_normal((2, 150))
+    even = cd.forced_response(sys, times, u, [1, 2, 3], history=np.cos)
+    assert sum(trials) < 1500
+    times, u = np.r_[times, 7.48], np.c_[u, [0, 0]]
+    uneven = cd.forced_response(sys, times, u, [1, 2, 3], history=np.cos)
+    assert_accurate(even.y, uneven.y[:, :-1])
+    assert_accurate(even.x, uneven.x[:, :-1])
+
+
+def test_growing_response_to_many_samples_is_accurate_from_its_start():
+    times = np.linspace(0, 50, 201)
+    u, G = np.cos(times), cd.delay(0.1) / (s - 1)
+    y = cd.forced_response(G, times, u).outputs
+    assert_accurate(y[:5], oracles_time.by_steps(G, times[:5], u[:5]))
 
 
 def test_stateless_loop_with_incommensurate_delays():
@@ -164,6 +183,30 @@ def test_short_and_long_delays_together():
     inner = cd.feedback(2 / s * cd.delay(1e-4))
     expected = oracles_time.stacked_step(cd.feedback(inner.pade(2) * cd.delay(1)), UNEVEN)
     assert_accurate(cd.step_response(cd.feedback(inner * cd.delay(1)), UNEVEN).y, expected)
+
+
+def test_delays_of_three_scales_need_few_steps(trials):
+    A, Ad = systems.random_matrices(np.random.default_rng(0), 3, 3)
+    sys = cd.DelayStateSpace(A, Ad, [1e-7, 1e-3, 1], [1, -1, 2])
+    y = cd.step_response(sys, UNEVEN).y[:, 0]
+    assert len(trials) < 500
+    # To first order, a short delay subtracts tau x'; the next order is below the tolerance.
+    mass = np.linalg.inv(np.eye(3) + 1e-7 * Ad[0])
+    near = cd.DelayStateSpace(mass @ (A + Ad[0]), mass @ Ad[1:], [1e-3, 1], mass @ [1, -1, 2])
+    assert_accurate(y, cd.step_response(near, UNEVEN).y[:, 0])
+
+
+def test_stiff_system_in_a_basis_that_mixes_its_modes(trials):
+    def response(Q, rate):
+        A, Ad = np.diag([-1, -rate]), np.array([[-0.5, 0], [rate / 2, rate / 3]])
+        sys = cd.DelayStateSpace(Q @ A @ Q.T, Q @ Ad @ Q.T, 1, Q @ [1, rate], Q.T)
+        return cd.step_response(sys, UNEVEN).y[:, 0]
+
+    turn = np.array([[0.6, 0.8], [-0.8, 0.6]])
+    assert_accurate(response(turn, 1e6), response(np.eye(2), 1e6))
+    with pytest.warns(cd.AccuracyWarning, match="accurate only to"):
+        response(turn, 1e11)  # the matrices hold the slow mode to five digits
+    assert sum(trials) < 5000
 
 
 def test_long_steps_do_not_hide_an_unstable_neutral_chain():

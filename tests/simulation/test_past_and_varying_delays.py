@@ -154,3 +154,24 @@ def test_varying_delay_in_another_time_unit(unit):
     sys = cd.DelayStateSpace(0, -1 / unit, unit)
     y = cd.forced_response(sys, unit * times, 0, 1, tau=lambda t: unit * tau(t / unit)).outputs
     close(y, cd.forced_response(LAG, times, 0, 1, tau=tau).outputs)
+
+
+def jitters(size):
+    """Changes of a delay by up to `size`: slow, fast, resonant, switching and sawtooth."""
+    levels = size * np.random.default_rng(0).uniform(-1, 1, 200)
+    yield lambda t: size * np.sin(0.3 * t)
+    yield lambda t: size * np.sin(9 * t)
+    yield lambda t: size * np.sign(np.sin(2.67 * t))
+    yield lambda t: levels[int(t / 0.7)]
+    yield lambda t: t % (2 * size) - size
+
+
+def test_jitter_inside_the_dynamic_radius_decays():
+    radius = LAG.stability_radius("dynamic").lower
+    jw = 1j * np.linspace(1, 2, 10_001)
+    gain = np.abs(jw / (jw + np.exp(-jw))).max()
+    assert radius == pytest.approx(1 / (np.sqrt(7 / 4) * gain), rel=1e-4)
+    times = np.linspace(0, 18, 37)
+    for jitter in jitters(0.999 * radius):
+        y = cd.forced_response(LAG, times, 0, 1, tau=lambda t, d=jitter: 1 + d(t)).outputs
+        assert np.abs(y[times > 14]).max() < 0.1
