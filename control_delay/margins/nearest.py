@@ -4,7 +4,7 @@ The delay margin is this distance from zero, and the static stability radius the
 system's own delays. Distance is the largest ``|tau_k - nominal_k| / weight_k``.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,11 +12,12 @@ from ..model.arrays import Array
 from ..model.pade import PadePhase
 from ..model.realization import Realization
 from ..model.results import Witness
-from ..model.structure import split_loops
-from ..numerics.box import Assessment, frequency_cells, minimize
+from ..model.structure import phase_roles, split_loops
+from ..numerics.box import Assessment, minimize
 from ..numerics.cells import Cells
 from ..numerics.frequency import batch_size
 from ..numerics.loop import Loop
+from ..spectrum.bands import busy_bands
 from ..spectrum.crossings import phase_crossings
 from ..spectrum.outer import root_free_height
 from ..spectrum.torus import NEWTON_STARTS, cell_budget, project, search_phases
@@ -27,6 +28,10 @@ DEFAULT_BUDGET = 400_000
 # Where a root reaches the axis only in the limit of infinite delay, the search cannot end by itself.
 # It gives up at frequencies this many times below the slowest mode.
 FAR = 1e5
+
+# The descent tries boxes of these relative sizes at once.
+SHRINKING = 1 - 0.5 ** np.arange(1, 14, 1.5)
+DESCENT_STEPS = 25
 
 
 @dataclass(frozen=True)
@@ -67,16 +72,34 @@ def nearest_crossing(
     fixed_at_zero = (weights == 0) & (model.tau == 0)
     best = Distance(cap, np.inf)
     for loop in split_loops(model.without_delays(fixed_at_zero))[1]:
-        moving, cap = np.flatnonzero((weights > 0) & (loop.channels > 0)), min(cap, best.upper)
+        shares = np.eye(len(weights)) if pade else _series_shares(loop, weights)
+        loop, joined = loop.without_delays(~shares.any(axis=1)), (shares > 0) @ weights
+        moving, cap = np.flatnonzero((joined > 0) & (loop.channels > 0)), min(cap, best.upper)
         if len(moving) == 1:
-            found = _along_one_delay(loop, moving[0], weights[moving[0]], cap, pade)
+            found = _along_one_delay(loop, moving[0], joined[moving[0]], cap, pade)
         elif len(moving):
-            found = _BoxSearch(loop, moving, weights[moving], pade, progress).run(cap, rtol, budget)
+            found = _BoxSearch(loop, moving, joined[moving], pade, progress).run(cap, rtol, budget)
         else:
             continue
+        if found.witness is not None:
+            found = replace(found, witness=Witness(found.witness.tau @ shares, found.witness.omega))
         nearer = found if found.upper < best.upper else best
         best = Distance(min(best.lower, found.lower), nearer.upper, nearer.witness)
     return best
+
+
+def _series_shares(loop: Realization, weights: Array) -> Array:
+    """Join the moving delays that start at zero and act only through their sum.
+
+    Row `k` says how delay `k`, standing for its group, is shared out among the members.
+    """
+    shares, free = np.eye(len(weights)), (weights > 0) & (loop.tau == 0) & (loop.channels > 0)
+    if free.sum() > 1:
+        for role in phase_roles(loop):
+            if (members := np.flatnonzero((role > 0) & free)).size:
+                shares[members] = 0.0
+                shares[members[0], members] = weights[members] / weights[members].sum()
+    return shares
 
 
 def nearest_delays(omega: Array, phases: Array, nominal: Array) -> Array:
@@ -131,6 +154,7 @@ class _BoxSearch:
         rates = np.abs(np.linalg.eigvals(self.loop.model.without_delays().A))
         slowest = rates[rates > 0].min(initial=self.loop.slow_rate)
 
+        low, high = busy_bands(self.loop, min(slowest, self.loop.slow_rate) / 4, self.height)
         rough = search_phases(
             self.loop,
             self.moving,
@@ -140,20 +164,17 @@ class _BoxSearch:
             budget=budget,
             enough=cap,
             lowest=slowest / FAR,
+            bands=(low, high),
             progress=self.progress,
         )
         if rough.point is None:
             return Distance(max(rough.lower, 0.0), np.inf)
         omega, phases = rough.point[:1], _unwarped(rough.point[1:], self.pade)
-        self.rtol, self.seed = (
-            rtol,
-            np.r_[omega, nearest_delays(omega, phases, self.nominal) - self.nominal],
-        )
-        low, high = frequency_cells(
-            min(1 / (rough.upper * self.weights.max()), self.height, slowest) / 4, self.height
-        )
+        self.seed = np.r_[omega, nearest_delays(omega, phases, self.nominal) - self.nominal]
+        self.rtol = rtol
+        self._descend()
         with np.errstate(divide="ignore"):
-            reach = np.minimum(rough.upper * self.weights, 2 * np.pi / low)
+            reach = np.minimum(self._distance(self.seed) * self.weights, 2 * np.pi / low)
         fine = minimize(
             self._assess,
             np.c_[low, -np.minimum(reach, self.nominal)],
@@ -195,22 +216,40 @@ class _BoxSearch:
         if (left := live[~free]).size:
             # Cells that stay furthest from being cleared are the likeliest to hold a nearer root.
             starts = left[np.argsort(bounds[left])[:: max(1, len(left) // NEWTON_STARTS)]]
-            self._improve(a[starts], b[starts], edge)
+            a, b = a[starts], b[starts]
+            points = np.where(b >= edge, b, np.where(a <= -edge, a, (a + b) / 2))
+            if self._improve(points, np.abs(points) >= edge, 0.0):
+                self._descend()
         return Assessment(bounds, weights, float(self._distance(self.seed)), self.seed)
 
-    def _improve(self, low: Array, high: Array, edge: Array) -> None:
-        """Look for a nearer root from each cell, sliding the faces of the box that it touches."""
-        points = np.where(high >= edge, high, np.where(low <= -edge, low, (low + high) / 2))
-        sliding = np.abs(points) >= edge
-        sliding[~sliding.any(axis=1), 1:] = True
-        directions = np.zeros((len(points), 2, points.shape[1]))
-        longest = np.abs(self.loop.model.tau + points[:, 1:] @ self.mix).max(axis=1)
-        directions[:, 0, 0] = points[:, 0] / (1 + points[:, 0] * longest)
-        directions[:, 1] = (
-            points
-            * sliding
-            / (1 + points[:, :1] * np.abs(points[:, 1:]).max(axis=1, keepdims=True))
+    def _descend(self) -> None:
+        """Follow the roots from the best one to a nearer one, by pushing it into smaller boxes."""
+        for _ in range(DESCENT_STEPS):
+            edges = np.c_[
+                np.full(len(SHRINKING), np.inf),
+                np.outer(SHRINKING * self._distance(self.seed), self.weights),
+            ]
+            points = np.clip(self.seed, -edges, edges)
+            if not self._improve(points, np.abs(points) >= edges, 30.0):
+                return
+
+    def _improve(self, points: Array, on_face: Array, freedom: float) -> bool:
+        """Look for a nearer root from each point, and tell whether there is one worth the step.
+
+        The delays `on_face` slide together; each of the others moves `freedom` times as readily.
+        """
+        on_face[~on_face.any(axis=1), 1:] = True
+        omega, size = points[:, :1], points.shape[1]
+        longest = np.abs(self.loop.model.tau + points[:, 1:] @ self.mix).max(axis=1, keepdims=True)
+        radian = 1 / (1 + omega * longest)
+        inner = ~on_face[:, 1:] * (points[:, 1:] + self.nominal > 1e-3 * longest)
+        steps = np.c_[omega, inner * longest * bool(freedom)] * radian
+        sliding = points * on_face * radian / max(freedom, 1.0)
+        directions = np.concatenate([steps[:, None] * np.eye(size), sliding[:, None]], axis=1)
+        roots, before = (
+            project(self.loop, self._cells, points, directions),
+            self._distance(self.seed),
         )
-        roots = project(self.loop, self._cells, points, directions)
         roots = np.vstack([self.seed, roots[(roots[:, 1:] >= -self.nominal).all(axis=1)]])
         self.seed = roots[np.argmin(self._distance(roots))]
+        return bool(self._distance(self.seed) < before * (1 - self.rtol / 4))

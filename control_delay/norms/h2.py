@@ -34,7 +34,8 @@ SCALE_GAP = 50.0
 # A pole leaves no trace after a delay of this many of its time constants.
 FORGOTTEN = 25.0
 
-MAX_PHASES = 4096
+# The first average is over at most this many phases.
+FIRST_PHASES = 30
 
 
 def has_feedthrough(model: Realization) -> bool:
@@ -131,10 +132,9 @@ class _Quadrature:
         # Without a common base, powers of a growing number stand in for independent phases.
         powers = (3.0 + level) ** (np.cumsum(averaged) - 1) * averaged
         multiples = powers if found is None else np.sign(self.tau) * found[1]
-        count = (
-            int(min(2 ** (level + 2) * np.abs(multiples).max(initial=0), MAX_PHASES + 2 * level))
-            + 1
-        )
+        # Fewer phases than that alias some terms, but others at each level, which then disagree.
+        needed = 2 ** (level + 2) * np.abs(multiples).max(initial=0)
+        count = 1 + int(min(needed, FIRST_PHASES * 2**level))
         self._spend(count * len(omega))
         total = np.zeros(count * len(omega))
         for part in batches(len(total), len(self.tau) + self.loop.model.D.size):

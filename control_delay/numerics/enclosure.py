@@ -63,9 +63,13 @@ def spectral_norm(matrices: Array) -> Array:
     return np.where(finite, np.linalg.svd(matrices, compute_uv=False)[..., 0], np.inf)
 
 
-def triangular_basis(matrices: Array) -> Array:
-    """Return unitary bases in which the matrices are nearly triangular."""
-    return np.linalg.qr(np.linalg.eig(np.nan_to_num(matrices, posinf=0.0, neginf=0.0))[1])[0]
+def corner_sums(slopes: Array) -> Array:
+    """Add up the matrices along axis 1 with every choice of signs, all minus first."""
+    cells, count, rows, columns = slopes.shape
+    signs = np.array(list(product((-1.0, 1.0), repeat=count)))
+    return (signs @ slopes.reshape(cells, count, rows * columns)).reshape(
+        cells, 2**count, rows, columns
+    )
 
 
 @dataclass(frozen=True)
@@ -105,8 +109,7 @@ class Enclosure:
 
     def corners(self) -> Array:
         """Return the linear part at the corners of each cell, along axis 1."""
-        signs = np.array(list(product((-1.0, 1.0), repeat=self.slopes.shape[1])))
-        return self.center[:, None] + np.einsum("vi,bijk->bvjk", signs, self.slopes)
+        return self.center[:, None] + corner_sums(self.slopes)
 
     def size_bound(self) -> Array:
         """Bound the modulus of each entry over each cell."""
@@ -184,81 +187,3 @@ class Enclosure:
         valid = is_contraction(change)[:, None, None]
         rest = solve(np.eye(change.shape[-1]) - np.where(valid, change, 0.0), residual)
         return Enclosure(center, slopes, np.where(valid, np.abs(rest), np.inf))
-
-
-@dataclass(frozen=True)
-class Variation:
-    """A square matrix function on cells, written as ``center @ (I + X)``.
-
-    ``X = sum_i t_i slopes[:, i] + sum_k c_k discs[:, k] + E``, with real ``|t_i| <= 1``, complex
-    ``|c_k| <= 1`` and ``|E| <= rest``.
-    """
-
-    center: Array
-    slopes: Array
-    discs: Array
-    rest: Array
-
-    @classmethod
-    def of(cls, matrix: Enclosure) -> Variation:
-        """Factor the center out of an enclosure."""
-        inverse = invert(matrix.center)
-        slopes = inverse[:, None] @ matrix.slopes
-        rest = np.abs(inverse) @ (matrix.rest + ROUNDING * np.abs(matrix.center))
-        return cls(matrix.center, slopes, slopes[:, :0], rest)
-
-    def size(self) -> Array:
-        """Bound `X` entry by entry."""
-        return np.abs(self.slopes).sum(axis=1) + np.abs(self.discs).sum(axis=1) + self.rest
-
-    def take(self, cells: Any) -> Variation:
-        """Keep the indexed cells."""
-        return Variation(
-            self.center[cells], self.slopes[cells], self.discs[cells], self.rest[cells]
-        )
-
-    def in_basis(self, Q: Array) -> Variation:
-        """Write `X` in a unitary basis per cell."""
-        left, right = Q.conj().mT[:, None], Q[:, None]
-        rest = np.abs(Q).mT @ self.rest @ np.abs(Q)
-        return Variation(self.center, left @ self.slopes @ right, left @ self.discs @ right, rest)
-
-    def triangular_size(self) -> Array:
-        """Bound `X` in a basis that makes it nearly triangular.
-
-        Near a defective root `X` is large but almost nilpotent, which only such a basis shows.
-        """
-        return self.in_basis(triangular_basis(self.slopes.sum(axis=1))).size()
-
-    def is_nonsingular(self) -> Array:
-        """Mark the cells on which the matrix is proved nonsingular."""
-        size = self.size()
-        proved = is_contraction(size)
-        doubtful = np.flatnonzero(~proved & np.isfinite(size).all(axis=(1, 2)))
-        proved[doubtful] = self.take(doubtful)._determinant_misses_zero()
-        if size.shape[1] > 1:
-            squares = np.abs(np.einsum("bpij,bpji->bp", self.slopes, self.slopes))
-            hopeful = np.flatnonzero(~proved & (np.sqrt(squares).sum(axis=1) < 0.5))
-            proved[hopeful] = is_contraction(self.take(hopeful).triangular_size())
-        return proved
-
-    def _determinant_misses_zero(self) -> Array:
-        """Use that the parameters are real: ``det(I + X)`` stays near the polygon ``1 + trace X``.
-
-        This clears long cells that run alongside the roots, which no bound on ``|X|`` can.
-        """
-        traces = np.trace(self.slopes, axis1=2, axis2=3)
-        doubt = np.abs(np.trace(self.discs, axis1=2, axis2=3)).sum(axis=1)
-        doubt = doubt + np.trace(self.rest, axis1=1, axis2=2)
-        normals = np.c_[np.ones(len(traces)), 1j * np.exp(-1j * np.angle(traces))]
-        widths = np.abs((normals[:, :, None] * traces[:, None, :]).real).sum(axis=2)
-        room = (np.abs(normals.real) - widths).max(axis=1) - doubt
-        hopeful = np.flatnonzero(room > 0)
-        if self.center.shape[1] > 1:
-            # Hadamard's inequality bounds the minors of higher order by products of row norms.
-            # Near a simple root X is almost of rank one, so a basis with one large row is best.
-            part = self.take(hopeful)
-            Q = np.linalg.eigh((part.slopes @ part.slopes.conj().mT).sum(axis=1))[1]
-            rows = np.linalg.norm(part.in_basis(Q).size(), axis=2)
-            room[hopeful] -= np.prod(1 + rows, axis=1) - 1 - rows.sum(axis=1)
-        return room > 0

@@ -12,9 +12,10 @@ from ..model.arrays import Array
 from ..model.realization import Realization
 from ..model.structure import conditioned, cycles, typical_rate
 from .cells import Cells
-from .enclosure import ROUNDING, Enclosure, Variation, invert
+from .enclosure import ROUNDING, Enclosure, invert
 from .frequency import DIRECT_STATES, in_batches
 from .modes import Modes, block_diagonalize
+from .variation import Variation
 
 # Poles this close to the swept line, relative to their size, would force tiny cells. Up to
 # MAX_KEPT of them stay in the matrix as states, and those closer than ON_LINE always do.
@@ -157,7 +158,7 @@ class Loop:
     def _located(self, cells: Cells, slopes: Array) -> Cells:
         """Tell the cells how near they are to poles and, by the `slopes` of a variation, to roots."""
         scale = np.maximum(np.abs(cells.s), self.slow_rate)
-        if self.model.D.size or not self.prefers_states:
+        if self.model.D.size or self.model.nchannels < self.model.order or not self.prefers_states:
             gaps = np.abs(cells.s[:, None] - self.partition()[1].poles)
             scale = np.minimum(scale, gaps.min(axis=1, initial=np.inf))
         nearness = _cycle_size(slopes)
@@ -199,7 +200,11 @@ class Loop:
 
     def exclude_roots(self, cells: Cells) -> tuple[Array, Array]:
         """Return a mask of the cells proved free of roots, and weights for splitting the others."""
-        variation = self.variation(cells)[0]
+        # Entrywise bounds are sharper in the channels, which pays once there are several parameters.
+        in_channels = self.model.nchannels < self.model.order
+        variation = (
+            Variation.of(self.characteristic(cells)) if in_channels else self.variation(cells)[0]
+        )
         slopes, rest = _cycle_size(variation.slopes), _cycle_size(variation.rest)
         return variation.is_nonsingular(), self._located(cells, 0 * variation.slopes).weights(
             slopes, rest

@@ -43,6 +43,10 @@ SAME_EIGENVALUE = 3e-5
 # Crossing frequencies are solved to this relative accuracy.
 SOLVED = 16 * EPS
 
+# Where the loop gain leaves one only slowly from zero frequency on, rounding frays the end of that
+# stretch. Stretches that end within this factor of it belong to it.
+FRINGE = 1.05
+
 # A closest approach within this distance of the circle touches it.
 TOUCHING = 1e-13
 
@@ -177,7 +181,8 @@ class _Sweep:
         widths = high - low
         breaks = np.flatnonzero(low[1:] - high[:-1] > 4 * np.minimum(widths[1:], widths[:-1]))
         starts, ends = np.r_[low[:1], low[breaks + 1]], np.r_[high[breaks], high[-1:]]
-        return [(start, end) for start, end in zip(starts, ends) if start > 0]
+        zero = FRINGE * ends[starts == 0].max(initial=0.0)
+        return [(start, end) for start, end in zip(starts, ends) if start > 0 and end > zero]
 
     def solve(self, low: float, high: float) -> list[PhaseCrossing]:
         """Return the crossings on a short stretch, one for each distinct eigenvalue."""

@@ -63,9 +63,15 @@ def _gaps(real: Array, wanted: int, floor: float, unit: float) -> list[float]:
     widths = np.minimum(real - below, 2 * unit)
     last = int(np.count_nonzero(real > real[0] - DOMINANT_DEPTH * unit))
     lines = []
-    for start in dict.fromkeys((min(wanted, last) - 1, 0)):
+    first, closed = min(wanted, last) - 1, min(last, len(real) - 1)
+    # The gap after the last known root may hold any number of unknown ones, so it is optional.
+    for start, end in dict.fromkeys(
+        [(first, last), (min(first, closed - 1), closed), (0, min(2, closed))]
+    ):
+        if not 0 <= start < end:
+            continue
         # Counting is slow close to a cluster, so the first gap that is wide enough, or the widest.
-        best = start + int(np.argmax(np.minimum(widths[start:last][:SPARE_ROOTS], WIDE_GAP * unit)))
+        best = start + int(np.argmax(np.minimum(widths[start:end][:SPARE_ROOTS], WIDE_GAP * unit)))
         if widths[best] > NARROWEST_GAP * unit:
             lines.append(float(real[best] - 0.4937 * widths[best]))
     return lines

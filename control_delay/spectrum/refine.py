@@ -13,7 +13,7 @@ CONVERGED = 1e-13
 SAME_ROOT = 1e-10
 
 # A real or imaginary part below this share of the root's modulus is rounding.
-NEGLIGIBLE_PART = 1e-14
+NEGLIGIBLE_PART = 2e-13
 
 # An iteration that stalls with steps below this share of the root's scale is near a cluster.
 NEAR_CLUSTER = 1e-2

@@ -8,7 +8,13 @@ import scipy.linalg
 from ..model.arrays import EPS, Array
 from ..model.errors import UndecidedError
 from ..model.realization import Realization
-from ..model.structure import has_root_at_zero, merge_equal_delays, split_loops, typical_rate
+from ..model.structure import (
+    has_root_at_zero,
+    is_neutral,
+    merge_equal_delays,
+    split_loops,
+    typical_rate,
+)
 from ..numerics.box import PrecisionReached
 from ..numerics.enclosure import solve
 from ..numerics.loop import Loop
@@ -74,6 +80,10 @@ def spectral_abscissa(model: Realization, strong: bool = True) -> float:
     for finder in finders:
         roots, _ = dominant_roots(finder, 1, max(chain, finder.chain))
         best = max(best, np.r_[roots, finder.found.roots].real.max(initial=-np.inf))
+    # A negative value reads as "stable", so one within the doubt about clusters and chains is proved.
+    doubt = max((CHAIN_GAPS[0] / finder.delay for finder in finders), default=0.0)
+    if -doubt < best < 0 and (strong or not is_neutral(model)) and not is_stable(model):
+        return 0.0
     return float(best)
 
 

@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ..model.arrays import Array
-from ..numerics.box import Assessment, Minimum, frequency_cells, minimize
+from ..numerics.box import Assessment, Minimum, minimize
 from ..numerics.cells import Cells
 from ..numerics.frequency import batch_size
 from ..numerics.loop import Loop
+from .bands import busy_bands
 
 NEWTON_STEPS = 12
 NEWTON_STARTS = 6
@@ -79,6 +80,7 @@ def search_phases(
     budget: int,
     enough: float = np.inf,
     lowest: float = 0.0,
+    bands: tuple[Array, Array] | None = None,
     progress: bool = False,
 ) -> Minimum:
     """Minimise a cost over the roots on the axis, with a free phase for each delay in `moving`.
@@ -87,6 +89,7 @@ def search_phases(
     ``cost(low, high)`` bounds the cost from below on boxes of them. The other delays keep their
     values. If there is no such root, the minimum is infinite. Costs from `enough` up are of no
     interest, and cells below the frequency `lowest` are given up, leaving their bounds.
+    `bands` saves finding the `busy_bands` again.
     """
     mix = np.eye(len(loop.model.tau))[moving]
     fixed = loop.model.tau * ~mix.any(axis=0)
@@ -113,7 +116,7 @@ def search_phases(
             return Assessment(bounds, weights)
         return Assessment(bounds, weights, costs.min(), roots[np.argmin(costs)])
 
-    low, high = frequency_cells(min(loop.slow_rate, height) / 10, height)
+    low, high = bands or busy_bands(loop, loop.slow_rate / 10, height)
     low, high = (
         np.pad(M, ((0, 0), (0, len(mix))), constant_values=v)
         for M, v in ((low, 0), (high, 2 * np.pi))

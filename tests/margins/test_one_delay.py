@@ -42,6 +42,7 @@ def test_published_neutral_margin():
         cd.DelayStateSpace(-2, 1, 1),
         cd.DelayStateSpace(-1, -1, 1),
         cd.DelayStateSpace(-1, 0, 1),
+        cd.feedback(cd.delay(1) / (s**2 + np.sqrt(2) * s + 1)),
         cd.feedback(0.5 * cd.delay(1)),
         systems.wood_berry(),
     ],

@@ -27,7 +27,8 @@ def test_two_delays_of_a_scalar_system(ratio, truth):
 
 def test_delays_in_series_add_up():
     margin = cd.feedback(cd.delay(1) * cd.delay(1) / s, cd.delay(1)).delay_margin([1, 2, 3])
-    assert margin.lower <= np.pi / 12 <= margin.upper <= margin.lower * (1 + 1e-4)
+    assert margin.lower <= np.pi / 12 <= margin.upper <= margin.lower * (1 + 1e-9)
+    assert margin.witness.tau == pytest.approx(np.pi / 12 * np.array([1, 2, 3]))
 
 
 def test_delays_outside_the_loop_cost_nothing():
