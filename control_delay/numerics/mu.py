@@ -11,13 +11,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import slycot
 
 from ..model.arrays import EPS, Array
 from ..model.checks import as_array
 from ..model.errors import LimitError
 from ..model.results import format_down, format_up
 from .mu_blocks import Blocks
-from .mu_scaling import best_scalings
+from .mu_scaling import balancing, best_scalings
 
 __all__ = ["Blocks", "MuBounds", "lower_bounds", "mu_bounds", "upper_bounds"]
 
@@ -115,10 +116,26 @@ def mu_bounds(M: Any, blocks: Any) -> MuBounds:
         lower, direction = lower_bounds(stack, structure, structure.identity(1))
         upper = lower
     else:
-        upper, scalings = upper_bounds(stack, structure, rtol=SHARP)
+        upper, scalings = upper_bounds(
+            stack, structure, _slicot_start(stack, structure), rtol=SHARP
+        )
         lower, direction = lower_bounds(stack, structure, scalings, starts=POWER_STARTS)
     perturbation = direction[0] / (unit * lower[0]) if lower[0] > 0 else None
     return MuBounds(float(unit * min(lower[0], upper[0])), float(unit * upper[0]), perturbation)
+
+
+def _slicot_start(stack: Array, blocks: Blocks) -> Array | None:
+    """Return SLICOT's scaling where it has one: for square blocks, none of them repeated."""
+    if any(r != max(c, 1) for r, c in blocks.blocks):
+        return None
+    sizes, start = np.array([r for r, _ in blocks.blocks]), balancing(stack[:, None], blocks)
+    left, right = blocks.factors(start)
+    try:
+        scales = slycot.ab13md((left @ stack @ right)[0], sizes, np.full(len(sizes), 2))[1]
+    except slycot.exceptions.SlycotArithmeticError:
+        return None
+    scales = scales[np.cumsum(sizes) - 1]
+    return start * scales if (np.isfinite(scales) & (scales > 0)).all() else None
 
 
 def upper_bounds(

@@ -1,9 +1,10 @@
 """Lower bounds on the radius of one loop (Michiels, Fridman and Niculescu 2007)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import scipy.linalg
 import scipy.optimize
 
 from ..model.arrays import EPS, Array
@@ -99,17 +100,26 @@ def scaled(link: Interconnection, factor: float, rtol: float, progress: bool) ->
     scaling, omega = _factorisation(link), _first_look(link)
     found = Sweep(loop, blocks, rtol, scaling).run(omega, progress=progress)
     best = LoopBound.of(found, scaling)
+    limits, axes = found.at_infinity[:0], np.eye(len(link.channels))
     for _ in range(ROUNDS if blocks.size > 1 else 0):
         omega = np.union1d(omega, _worst_frequencies(link, found))
-        samples = _samples(link, omega, factor)
+        left, right = (
+            scipy.linalg.block_diag(np.eye(size), axes) for size in link.plant.model.D.shape
+        )
+        limits = np.concatenate([limits, left @ found.at_infinity @ right.T])
+        samples = np.concatenate([_samples(link, omega, factor), limits])
         scaling = best_scalings(
             samples[None], blocks, scaling, rtol=rtol * SCALING_SHARE, real=True
         )
         # In the axes of the scaling it is diagonal, and does not inflate entrywise enclosures.
         axes, diagonal = _principal_axes(link, scaling[0].real)
         turned = Loop(link.in_channel_basis(axes).differentiated(factor))
-        found = Sweep(turned, blocks, rtol, np.diag(diagonal)[None]).run(omega, progress=progress)
+        sweep = Sweep(turned, blocks, rtol, np.diag(diagonal)[None])
+        found = sweep.run(omega, progress, useless=1 / best.radius if best.radius else np.inf)
         best = max(best, LoopBound.of(found, scaling), key=lambda bound: bound.radius)
+        if 0 < found.attained < sweep.useless and found.upper > found.attained * (1 + 2 * rtol):
+            # The cells ran out, and would again.
+            return replace(best, ceiling=max(best.ceiling, 1 / found.attained))
         if found.attained <= blocks.norms(samples, scaling).max() * (1 + rtol * SCALING_SHARE):
             break
     return best
@@ -134,7 +144,11 @@ def _worst_frequencies(link: Interconnection, found: Supremum) -> Array:
 def structured(link: Interconnection, factor: float, rtol: float, progress: bool) -> LoopBound:
     """Bound the static radius by Proposition 3 or 6, with the scaling bound on mu."""
     sweep = Sweep(Loop(link.differentiated(factor)), link.blocks, rtol)
-    return LoopBound.of(sweep.run(_first_look(link), progress=progress))
+    bound = LoopBound.of(sweep.run(_first_look(link), progress=progress))
+    if bound.radius >= bound.ceiling * (1 - 2 * rtol) or link.blocks.size == 1:
+        return bound
+    # The cells ran out, which may leave the bound below that of the cheapest method.
+    return replace(bound, radius=max(bound.radius, small_gain(link, factor, rtol, progress).radius))
 
 
 def implicit(link: Interconnection, factor: float, rtol: float, progress: bool) -> LoopBound:

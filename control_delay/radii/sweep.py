@@ -11,7 +11,7 @@ import numpy as np
 
 from ..model.arrays import EPS, Array
 from ..model.structure import connected_part, neutral_channels
-from ..numerics.box import Assessment, frequency_cells, minimize, subdivide
+from ..numerics.box import Assessment, bisect, frequency_cells, minimize
 from ..numerics.cells import Cells
 from ..numerics.enclosure import Enclosure
 from ..numerics.frequency import batch_size
@@ -24,7 +24,7 @@ from ..spectrum.torus import cell_budget
 # cells the peak is taken to have a kink, and the tolerance asked for must do.
 SHARPER = 1e-3
 SHARP_CELLS = {"fixed": 5_000, "best": 1_000}
-BUDGET = {"fixed": 100_000, "best": 20_000}
+BUDGET = {"fixed": 60_000, "best": 20_000}
 
 # Scalings for the first look are found as if the gain changed by this share across a cell.
 FIRST_LOOK = 0.1
@@ -45,7 +45,7 @@ SAME_PEAK = 0.03
 
 # In the tail, at most this many delays have their phases searched, in this many cells.
 MAX_PHASES = 4
-TAIL_BUDGET = 3_000
+TAIL_CELLS = 1_500
 
 Rows = Callable[[Array, Array], Enclosure]
 
@@ -58,6 +58,8 @@ class Supremum:
     ----------
     limit
         A value that the gain comes back to at ever higher frequencies.
+    at_infinity
+        A stack of the matrices that were the highest there, for some phases of the delays.
     peaks
         The frequencies of the local maxima that were seen, highest first.
     """
@@ -66,6 +68,7 @@ class Supremum:
     attained: float
     omega: float
     limit: float
+    at_infinity: Array
     peaks: Array
 
 
@@ -94,10 +97,12 @@ class Sweep:
         self.kind = "best" if scaling is None and blocks.size > 1 else "fixed"
         self.level, self.omega, self.limit, self.used = 0.0, 0.0, 0.0, 0
         self.seen, self.values, self.scalings = np.zeros(0), np.zeros(0), blocks.identity(0)
+        self.floor = 0.0
+        self.limits: list[Array] = []
 
-    def run(self, grid: Array, progress: bool = False) -> Supremum:
-        """Bracket the supremum, after a first look at the frequencies of `grid`."""
-        loop = self.loop
+    def run(self, grid: Array, progress: bool = False, useless: float = np.inf) -> Supremum:
+        """Bracket the supremum, after a first look at `grid`; only roughly once it is `useless`."""
+        loop, self.useless = self.loop, useless
         batch = min(BATCH, batch_size(loop.entries))
         count = 2 + int(np.log(FAR * loop.rate / loop.slow_rate) / np.log(RUNG))
         self.heights = loop.slow_rate * RUNG ** np.arange(count)
@@ -105,6 +110,10 @@ class Sweep:
             for part in np.array_split(grid, -(-len(grid) // batch)):
                 self._measure_cells(part[:, None], part[:, None], doubt=FIRST_LOOK)
             self.tails = np.minimum.accumulate(self._tail_bounds())
+        if self._target() < self.tails[-1] < np.inf:
+            self.floor = float(self.tails[-1]) * (
+                1 + self.rtol / 4
+            )  # no sweep can get below the tail
         top = min(int(np.count_nonzero(self.tails > self._target())), count - 1)
         lowest = min(grid[grid > 0].min(), loop.slow_rate)
         found = minimize(
@@ -117,7 +126,7 @@ class Sweep:
         )
         upper = float(max(-found.lower, self.tails[top]))
         omega = self.omega if self.omega > AT_ZERO * lowest else 0.0
-        return Supremum(upper, self.level, omega, self.limit, self._peaks())
+        return Supremum(upper, self.level, omega, self.limit, np.array(self.limits), self._peaks())
 
     def _peaks(self) -> Array:
         """Return the highest frequency seen in each neighbourhood, where that is a local maximum."""
@@ -132,7 +141,8 @@ class Sweep:
     def _target(self) -> float:
         """The bound with which a cell is done."""
         share = SHARPER if self.used < SHARP_CELLS[self.kind] else 0.9
-        return self.level * (1 + share * self.rtol)
+        slack = share * self.rtol if self.level < self.useless else 1.0
+        return max(self.level * (1 + slack), self.floor)
 
     def _record(self, value: float, omega: float) -> None:
         """Raise the level. A peak at zero or infinity is not displaced by one that only ties."""
@@ -207,42 +217,63 @@ class Sweep:
         unsure = np.where(rtol > self.rtol / 4, rtol, 0.0)
         unsure += 2 * blocks.norms(padded - centers, scalings) / (values + EPS**16)
         values = np.minimum(values, np.where(norms > enough, norms, self.level)) / (1 + unsure)
-        return (
+        bounds, scalings = (
             np.fmin(before, after),
-            values,
             np.where((before < after)[:, None, None], start, scalings),
         )
+        # A scaling that mixes channels inflates an entrywise rest, so wide cells may prefer none.
+        if (rough := np.flatnonzero((bounds > self._target()) & (excess > FIRST_LOOK))).size:
+            diagonal = balancing(padded[rough, None], blocks)
+            plain = blocks.norm_bound(gain.take(rough), diagonal)
+            better = plain < bounds[rough]
+            bounds[rough[better]], scalings[rough[better]] = plain[better], diagonal[better]
+        return bounds, values, scalings
 
     def _tail_bounds(self) -> Array:
         """Bound the gain above each of `heights`, for all phases of the delays."""
         model, bounds = self.loop.model, np.zeros(len(self.heights))
         direct = connected_part(model.select(states=[])).owner
         free = np.unique(np.r_[direct, *(model.owner[group] for group in neutral_channels(model))])
-        mix, used = np.eye(len(model.tau))[free[:MAX_PHASES]], 0
+        mix = np.eye(len(model.tau))[free[:MAX_PHASES]]
         batch = min(BATCH, batch_size(self.loop.entries * 2 ** len(mix)))
-
-        def examine(low: Array, high: Array) -> Array:
-            nonlocal used
-            used, middle = used + len(low), (low + high) / 2
-            centers = self._beyond(np.full(len(low), np.inf), middle, middle, mix).center
-            gain = self._beyond(np.full(len(low), self.heights[-1]), low, high, mix)
-            start = np.repeat(self.scalings[-1:], len(low), axis=0) if len(self.scalings) else None
-            limits, values, scalings = self._measure(gain, centers, start)
-            self._record(values.max(), np.inf)
-            if self.kind == "fixed" or self.omega == np.inf:
-                self.limit = max(self.limit, float(values.max()))
-            done = (limits <= self._target()) | (used > TAIL_BUDGET) | (not len(mix))
-            cells, rungs = np.nonzero(np.outer(done, self.heights))
-            for first in range(0, len(cells), batch):
-                cell, rung = cells[first : first + batch], rungs[first : first + batch]
-                gain = self._beyond(self.heights[rung], low[cell], high[cell], mix)
-                found = self.blocks.norm_bound(gain, scalings[cell % len(scalings)])
-                np.maximum.at(bounds, rung, np.where(np.isnan(found), np.inf, found))
-            return (high - low) * ~done[:, None]
-
-        corner = np.r_[0.0, np.full(len(mix), 2 * np.pi)][None]
-        subdivide(examine, 0 * corner, corner, budget=4 * TAIL_BUDGET, batch=batch)
+        low, high, scalings = self._cover_phases(mix, batch)
+        cells, rungs = np.nonzero(np.ones((len(low), len(bounds))))
+        for first in range(0, len(cells), batch):
+            cell, rung = cells[first : first + batch], rungs[first : first + batch]
+            gain = self._beyond(self.heights[rung], low[cell], high[cell], mix)
+            found = self.blocks.norm_bound(gain, scalings[cell])
+            np.maximum.at(bounds, rung, np.where(np.isnan(found), np.inf, found))
         return bounds
+
+    def _cover_phases(self, mix: Array, batch: int) -> tuple[Array, Array, Array]:
+        """Return boxes that cover all phases, and their scalings; the worst are bisected first."""
+        high = np.r_[0.0, np.full(len(mix), 2 * np.pi)][None]
+        low = 0 * high
+        bounds, scalings = self._measure_limit(low, high, mix)
+        while len(mix) and len(low) < TAIL_CELLS and not (bounds <= self._target()).all():
+            order = np.argsort(-np.nan_to_num(bounds, nan=np.inf))
+            count = min(np.count_nonzero(~(bounds <= self._target())), 1 + batch // 4)
+            split, kept = order[:count], order[count:]
+            a, b, _ = bisect(low[split], high[split], (high - low)[split])
+            fresh = (a, b, *self._measure_limit(a, b, mix))
+            low, high, bounds, scalings = (
+                np.concatenate([old[kept], new])
+                for old, new in zip((low, high, bounds, scalings), fresh)
+            )
+        return low, high, scalings
+
+    def _measure_limit(self, low: Array, high: Array, mix: Array) -> tuple[Array, Array]:
+        """Return bounds and scalings for the last rung on boxes of phases, and record the limit."""
+        middle = (low + high) / 2
+        centers = self._beyond(np.full(len(low), np.inf), middle, middle, mix).center
+        gain = self._beyond(np.full(len(low), self.heights[-1]), low, high, mix)
+        start = np.repeat(self.scalings[-1:], len(low), axis=0) if len(self.scalings) else None
+        bounds, values, scalings = self._measure(gain, centers, start)
+        self._record(values.max(), np.inf)
+        self.limits.append(np.nan_to_num(centers[values.argmax()], posinf=0.0, neginf=0.0))
+        if self.kind == "fixed" or self.omega == np.inf:
+            self.limit = max(self.limit, float(values.max()))
+        return bounds, np.broadcast_to(scalings, (len(low), *scalings.shape[1:]))
 
     def _beyond(self, heights: Array, low: Array, high: Array, mix: Array) -> Enclosure:
         """Enclose the gain above `heights`, on boxes of the phases in `mix` and for all others."""

@@ -242,6 +242,17 @@ def test_a_fixed_delay_in_series_with_a_moving_one(moving):
     assert 1 - 1e-5 < found.lower * JITTER * oracles_radii.supremum(gain, OMEGA) <= 1
 
 
+def test_a_limit_that_depends_on_the_phases_of_fixed_delays():
+    plant = ct.tf([[[1], [0.4]], [[-0.5], [1]]], [[[1, 1], [2, 1]], [[1, 2], [1, 1]]])
+    link = cd.append(cd.delay(0.1, "link"), cd.delay(0.1, "link"))
+    sys = cd.feedback(cd.add_delay(plant, io=[[0.1, 0.23], [0.37, 0.15]]) * link * 2, 1)
+    # Four free phases are too many to resolve under a scaling that mixes the channels.
+    with pytest.warns(cd.AccuracyWarning, match="ran out of cells"):
+        found = radii(sys, (*PAPER, "exact"), vary="link")
+    assert (found[:-1] <= found[1:]).all()
+    assert found[2] > 1.05 * found[0]
+
+
 def test_a_fixed_neutral_delay_beside_a_moving_one():
     sys = cd.DelayStateSpace(-1, [-0.5, None], [0.5, 1.3], Nd=[None, 0.4])
 
