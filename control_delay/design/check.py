@@ -1,0 +1,46 @@
+"""The size limit, and the delay margin that a design must be proved to have."""
+
+from typing import Any
+
+import numpy as np
+
+from ..margins.exact import exact_margin
+from ..model.checks import as_delays, as_number
+from ..model.errors import LimitError
+from ..model.realization import Realization
+from ..model.results import Bound
+from .wiring import close, with_input_delay
+
+# Designs aim at a delay margin this much above the required one, so that the check can prove it.
+MARGIN_RESERVE = 1e-4
+
+# Each of a search's thousands of steps solves a dense eigenvalue problem.
+MAX_STATES = 300
+
+
+def require_tunable(plant: Realization, order: int) -> None:
+    """Refuse a loop that is too large to be searched."""
+    if (size := plant.order + plant.nchannels + order) > MAX_STATES:
+        raise LimitError(
+            f"the loop has {size} states and delayed signals, and the limit for design is "
+            f"{MAX_STATES}; design on a model reduced by ct.balred, and analyse the full one"
+        )
+
+
+def read_delay_margin(delay_margin: Any) -> float:
+    """Return the required margin; zero if there is none."""
+    if delay_margin is None:
+        return 0.0
+    return float(as_delays(as_number(delay_margin, "delay_margin"), "delay_margin")[0])
+
+
+def delayed_loop(plant: Realization, controller: Realization, added: float) -> Realization:
+    """Close the loop with one more delay, the last of the list, at the control inputs."""
+    return close(with_input_delay(plant, controller.noutputs, added), controller)
+
+
+def input_delay_margin(plant: Realization, controller: Realization) -> Bound:
+    """Bracket the delay that can be added to all control inputs before the loop is unstable."""
+    loop = delayed_loop(plant, controller, 0.0).select(inputs=[], outputs=[])
+    moving = np.arange(len(loop.tau)) == len(loop.tau) - 1
+    return exact_margin(loop, moving, moving * 1.0)

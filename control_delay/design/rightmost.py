@@ -1,0 +1,211 @@
+"""A quick estimate of a loop's strong spectral abscissa, and its gradient in the gain.
+
+Nothing here is proved. A root that the estimate overlooks is found by the final check, and handed
+to `Rightmost.watch`.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from ..model.arrays import Array
+from ..model.errors import LimitError, UndecidedError
+from ..model.pade import pade_matrices
+from ..model.realization import Realization
+from ..model.structure import conditioned, neutral_channels
+from ..numerics.enclosure import invert
+from ..spectrum.roots import poles
+from .doubts import collected_doubts
+from .wiring import close_matrix
+
+# Pade orders for a vanishing and for the longest delay. They are high because a root of
+# multiplicity four, as is usual at an optimum, moves by the fourth root of the error.
+LOWEST_ORDER, HIGHEST_ORDER = 3, 9
+
+# So many of the rightmost guesses are refined.
+CANDIDATES = 8
+NEWTON_STEPS = 10
+
+# Newton steps, relative to the root's scale: after the first the error is its square, and a guess
+# that ends above the second has found no root.
+CONVERGED = 1e-7
+NEAR_ROOT = 1e-3
+
+# Exponentials are evaluated up to this exponent; a loop that decays faster counts as that fast.
+DEEPEST = 100.0
+
+PHASE_SAMPLES = 48
+CHAIN_STEPS = 30
+
+# A zero delay in a neutral loop counts as this share of the time scale, to keep the chain finite.
+SHORTEST_DELAY = 1e-4
+
+
+class Rightmost:
+    """The rightmost roots of a plant under static positive feedback.
+
+    Parameters
+    ----------
+    plant
+        The system from the controls to the measurements.
+    pattern
+        The entries of the gain that can be other than zero.
+    rate
+        The scale below which roots need no relative accuracy.
+    """
+
+    def __init__(self, plant: Realization, pattern: Array, rate: float) -> None:
+        self.plant = plant = conditioned(plant)
+        self.rate, self.delay = rate, float(plant.channel_tau.max(initial=0.0))
+        self._blocks = (
+            plant.loop_matrix,
+            np.vstack([plant.B, plant.Dzu]),
+            np.hstack([plant.C, plant.Dyw]),
+            plant.D,
+        )
+        self._lags = np.r_[np.zeros(plant.order), plant.channel_tau]
+        self._is_state = np.arange(len(self._lags)) < plant.order
+        self._approximants: list[tuple[Array, ...]] = []
+        self._chain = _Chain(plant, pattern, rate)
+        # The offset keeps the approximants' own loop well-posed.
+        self.watch(0.0137 / self.delay if plant.Dzw.any() and self.delay else 0.0)
+
+    def watch(self, center: complex) -> None:
+        """From now on, also look for roots around a point."""
+        share = np.sqrt(self.plant.tau / (self.delay or 1.0)).clip(max=1.0)
+        orders = np.ceil(LOWEST_ORDER + (HIGHEST_ORDER - LOWEST_ORDER) * share).astype(int)
+        center = center if center.imag else center.real
+        self._approximants.append(pade_matrices(self.plant, orders, center))
+
+    def watch_rightmost(self, loop: Realization) -> complex | None:
+        """Watch the rightmost root of a loop, and return it; None if none can be found."""
+        with collected_doubts():
+            try:
+                roots = poles(loop)
+            except (UndecidedError, LimitError):
+                return None
+        if not roots.size:
+            return None
+        self.watch(roots[0])
+        return complex(roots[0])
+
+    def __call__(self, gain: Array) -> tuple[float, Array]:
+        """Return the abscissa and its gradient; infinity for an ill-posed loop."""
+        return self.evaluate(gain)[:2]
+
+    def evaluate(self, gain: Array) -> tuple[float, Array, Array]:
+        """Return the abscissa, its gradient, and approximate roots, the rightmost ones refined."""
+        try:
+            with np.errstate(all="ignore"):
+                return self._evaluate(gain)
+        except np.linalg.LinAlgError:
+            return np.inf, np.zeros_like(gain), np.zeros(0, dtype=complex)
+
+    def _evaluate(self, gain: Array) -> tuple[float, Array, Array]:
+        matrix, left, right = close_matrix(self._blocks, gain)
+        guesses = [self._guesses(blocks, gain) for blocks in self._approximants]
+        roots = np.concatenate([part[:CANDIDATES] for part in guesses])
+        chain = self._chain(matrix, left, right) if self._chain.channels.size else None
+        if self.delay:
+            roots, lost = self._refine(matrix, roots)
+            # An unstable guess that led to no root still warns of a gain that is too high.
+            if not (roots.real > 0).any() and not (chain and chain[0] > 0):
+                roots = np.concatenate([roots, lost[lost.real > 0] if roots.size else lost])
+        value, gradient = -DEEPEST * max(self.rate, 1 / (self.delay or np.inf)), np.zeros_like(gain)
+        if roots.size:
+            root = roots[np.argmax(roots.real)]
+            # Beside a root the inverse is the product of its null vectors, and still finite.
+            beside = np.array([root + 1e-12 * (abs(root) + self.rate)])
+            inverse, phasors, slope = self._resolvent(matrix, beside)
+            value, gradient = root.real, ((right * phasors) @ inverse[0] @ left / slope).real.T
+        if chain and chain[0] > value:
+            value, gradient = chain
+        return float(value), np.nan_to_num(gradient), np.concatenate([roots, guesses[0]])
+
+    @staticmethod
+    def _guesses(blocks: tuple[Array, ...], gain: Array) -> Array:
+        values = np.linalg.eigvals(close_matrix(blocks, gain)[0]).astype(complex)
+        values = values[values.imag >= 0]
+        return values[np.argsort(-values.real)]
+
+    def _resolvent(self, matrix: Array, s: Array) -> tuple[Array, Array, Array]:
+        """Return the inverse characteristic matrices, the phasors, and ``f'/f`` at points."""
+        phasors = np.exp(-s[:, None] * self._lags)
+        delayed, index = matrix * phasors[:, None], np.arange(len(matrix))
+        characteristic = -delayed
+        characteristic[:, index, index] += np.where(self._is_state, s[:, None], 1.0)
+        inverse = invert(characteristic)
+        slope = inverse[:, index, index] @ self._is_state
+        return inverse, phasors, slope + (inverse.mT * delayed).sum(axis=1) @ self._lags
+
+    def _refine(self, matrix: Array, guesses: Array) -> tuple[Array, Array]:
+        """Run Newton's method while a guess may be rightmost; return roots, and failed guesses."""
+        guesses = guesses[guesses.real * self.delay > -DEEPEST]
+        s, sizes, active = guesses.copy(), np.zeros(len(guesses)), np.arange(len(guesses))
+        scale = np.minimum(np.abs(s) + self.rate, 1 / self.delay)
+        for _ in range(NEWTON_STEPS):
+            if not active.size:
+                break
+            step = -1 / self._resolvent(matrix, s[active])[2]
+            step[~np.isfinite(step)] = 0.0
+            sizes[active] = np.abs(step)
+            s[active] += step / np.maximum(1.0, sizes[active] * self.delay / 2)
+            settled = sizes < CONVERGED * scale
+            best = s.real[settled].max(initial=-np.inf)
+            active = np.flatnonzero(~settled & (s.real + 4 * sizes > best))
+        found = sizes < NEAR_ROOT * scale
+        return s[found], guesses[active[~found[active]]]
+
+
+class _Chain:
+    """The line that the neutral chains can reach when the phases of the delays vary freely."""
+
+    def __init__(self, plant: Realization, pattern: Array, rate: float) -> None:
+        links, paths = np.abs(plant.Dzw) > 0, pattern != 0
+        for _ in range(len(pattern)):
+            paths = paths | paths @ (plant.D != 0) @ paths
+        links |= (plant.Dzu != 0) @ paths @ (plant.Dyw != 0)
+        groups = neutral_channels(Realization.from_matrix(links * 1.0, 0, plant.tau, plant.owner))
+        channels = np.sort(np.concatenate([np.zeros(0, dtype=int), *groups]))
+        self.channels = plant.order + channels
+        self.tau = np.maximum(plant.channel_tau[channels], SHORTEST_DELAY / rate)
+        delays, owner = np.unique(plant.owner[channels], return_inverse=True)
+        self.members = (owner == np.arange(len(delays))[:, None]) * 1.0
+        free = max(len(delays) - 1, 0)
+        real = np.array(list(product((0.0, np.pi), repeat=min(free, 5))))
+        random = np.random.default_rng(0).uniform(
+            0, 2 * np.pi, (min(6 * free, PHASE_SAMPLES), free)
+        )
+        phases = np.vstack([np.pad(real, ((0, 0), (0, free - real.shape[1]))), random])
+        self.turns = np.exp(1j * np.pad(phases, ((0, 0), (1, 0))))[:, owner]
+
+    def __call__(self, matrix: Array, left: Array, right: Array) -> tuple[float, Array]:
+        """Solve for the line on which the largest spectral radius over the phases is one."""
+        D, line = matrix[np.ix_(self.channels, self.channels)], 0.0
+        gradient, previous = np.zeros((left.shape[1], len(right))), 0.0
+        turns = self.turns[:1]
+        for _ in range(CHAIN_STEPS):
+            moduli = np.exp(-line * self.tau)
+            options = np.vstack([turns, self.turns]) * moduli
+            radii = np.abs(np.linalg.eigvals(D * options[:, None])).max(axis=1)
+            phasors = options[np.argmax(radii)]
+            values, vectors = np.linalg.eig(D * phasors)
+            k = np.argmax(np.abs(values))
+            if not abs(values[k]) > 0 or line * self.tau.max() < -DEEPEST:
+                return -np.inf, gradient
+            column, row = vectors[:, k], np.linalg.pinv(vectors)[k]
+            # The logarithm of the eigenvalue follows that of each phasor by these shares.
+            shares = row * column
+            lag = max(float(shares.real @ self.tau), self.tau.min())
+            step = np.log(radii.max()) / lag
+            line += float(np.clip(step, -4 / self.tau.max(), None))
+            by_delay = self.members @ shares
+            turns = (phasors / moduli * np.exp(-1j * np.angle(by_delay) @ self.members))[None]
+            gradient = np.outer(
+                row @ left[self.channels], right[:, self.channels] @ (phasors * column) / values[k]
+            )
+            gradient = gradient.real / lag
+            if max(abs(step), abs(previous)) * lag < CONVERGED:
+                break
+            previous = step
+        return line, gradient
