@@ -1,7 +1,149 @@
-"""Not implemented yet."""
+"""The PI gains that stabilise a plant at a given derivative gain, and their delay margins."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..model.arrays import Array, frozen
+from ..model.checks import as_array, as_delays, as_number
+from ..model.realization import Realization
+from ..model.results import Bound
+from ..plotting.region import plot_region
+from ..spectrum.roots import is_stable
+from ..system.operands import to_model
+from .boundary import GainPlane, with_terms
+from .check import input_delay_margin, require_tunable
+from .siso import require_siso
+from .wiring import close
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# An end this close to zero, beside the size of the region, prints as zero.
+NEGLIGIBLE = 1e-7
 
 
-def pid_region(*args: Any, **kwargs: Any) -> Any:
-    raise NotImplementedError
+@dataclass(frozen=True, eq=False, repr=False)
+class PIDRegion:
+    """The stabilising gains in the ``(kp, ki)`` plane.
+
+    The outlines are traced from samples, and each piece is proved stable at a few points. For a
+    proof at any other point, use `contains` and `delay_margin`.
+
+    Attributes
+    ----------
+    boundaries : tuple of ndarray
+        A closed polygon, with rows ``(kp, ki)``, for each piece. There is none if no gains stabilise.
+    margin_lines : dict of float to tuple of ndarray
+        For each delay margin, the curves on which the loop has exactly that margin.
+    clipped : bool
+        Whether the region goes on beyond the ranges that were searched.
+    kd, filter_time : float
+        The derivative term ``kd s / (filter_time s + 1)``.
+    """
+
+    boundaries: tuple[Array, ...]
+    margin_lines: dict[float, tuple[Array, ...]]
+    clipped: bool
+    kd: float
+    filter_time: float
+    _plant: Realization = field(repr=False)
+
+    def contains(self, kp: float, ki: float) -> bool:
+        """Tell whether the loop is proved stable at these gains; ``ki = 0`` means no integrator."""
+        return is_stable(close(*self._loop(kp, ki)))
+
+    def delay_margin(self, kp: float, ki: float) -> Bound:
+        """Bracket the delay that can be added to the plant at these gains."""
+        return input_delay_margin(*self._loop(kp, ki))
+
+    def _loop(self, kp: float, ki: float) -> tuple[Realization, Realization]:
+        kp, ki = as_number(kp, "kp"), as_number(ki, "ki")
+        terms = with_terms(self._plant, self.kd, self.filter_time, integral=ki != 0)
+        return terms, Realization.gain(-np.array([[1.0, kp, ki][: terms.noutputs]]))
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Shade the region and draw the lines of equal delay margin; return the axes."""
+        return plot_region(self.boundaries, self.margin_lines, self.kd, ax)
+
+    def __str__(self) -> str:
+        at = f" at kd = {self.kd:g}" if self.kd else ""
+        if not self.boundaries:
+            return f"no stabilising gains were found{at}"
+        corners = np.vstack(self.boundaries)
+        corners = np.where(np.abs(corners) < NEGLIGIBLE * np.ptp(corners, axis=0), 0.0, corners)
+        (left, bottom), (right, top) = corners.min(axis=0) + 0.0, corners.max(axis=0) + 0.0
+        pieces = "one region" if len(self.boundaries) == 1 else f"{len(self.boundaries)} regions"
+        return (
+            f"the stabilising gains{at} form {pieces}, with kp from {left:.4g} to {right:.4g} and "
+            f"ki from {bottom:.4g} to {top:.4g}{', and beyond' if self.clipped else ''}"
+        )
+
+    def __repr__(self) -> str:
+        return f"<PIDRegion: {self}>"
+
+
+def pid_region(
+    plant: Any,
+    kd: float = 0.0,
+    *,
+    filter_time: float = 0.0,
+    delay_margins: Sequence[float] | None = None,
+    kp_range: tuple[float, float] | None = None,
+    ki_range: tuple[float, float] | None = None,
+) -> PIDRegion:
+    """Map the gains for which ``kp + ki / s + kd s / (filter_time s + 1)`` stabilises a plant.
+
+    Parameters
+    ----------
+    plant : DelayStateSpace, StateSpace or TransferFunction
+        One input and one output, in negative feedback.
+    kd, filter_time : float
+        The derivative term. Without a filter, it needs a strictly proper plant.
+    delay_margins : sequence of float, optional
+        The added delays for which lines are drawn; by default, a few round ones.
+    kp_range, ki_range : (float, float), optional
+        The window. By default it holds the whole region, or a part if the region is unbounded.
+
+    Returns
+    -------
+    PIDRegion
+
+    Examples
+    --------
+    >>> region = cd.pid_region(cd.exp(-s) / (s + 1))
+    >>> print(region)
+    the stabilising gains form one region, with kp from -1 to 2.262 and ki from 0 to 1.717
+    >>> region.contains(1.0, 0.5), round(region.delay_margin(1.0, 0.5).value, 2)
+    (True, 1.7)
+    >>> ax = region.plot()
+    """
+    model = to_model(plant, "plant")
+    require_siso(model)
+    require_tunable(model, 2)
+    kd = as_number(kd, "kd")
+    filter_time = float(as_delays(as_number(filter_time, "filter_time"), "filter_time")[0])
+    levels = None if delay_margins is None else as_delays(delay_margins, "delay_margins")
+    if levels is not None and not levels.all():
+        raise ValueError("delay_margins must be positive; the line of margin 0 is the boundary")
+    plane = GainPlane(
+        model, kd, filter_time, _read_range(kp_range, "kp_range"), _read_range(ki_range, "ki_range")
+    )
+    pieces = plane.pieces()
+    levels = plane.round_margins(pieces) if levels is None else np.unique(levels)
+    lines = {float(level): tuple(map(frozen, plane.margin_line(level, pieces))) for level in levels}
+    outlines = tuple(frozen(plane.outline(piece)) for piece in pieces)
+    return PIDRegion(outlines, lines, plane.is_clipped(pieces), kd, filter_time, model)
+
+
+def _read_range(value: Any, name: str) -> Array | None:
+    if value is None:
+        return None
+    ends = as_array(value, name).ravel()
+    if len(ends) != 2 or not ends[0] < ends[1]:
+        raise ValueError(f"{name} must be (low, high) with low < high, not {value!r}")
+    return ends
