@@ -21,7 +21,7 @@ METHODS = ("auto", "eigenvalues", "sweep")
 USUAL_ORDER = 400
 MAX_ORDER = 4_000
 
-# On the boundary a sweep is slow, and the eigenproblem is the faster up to this order.
+# Near the boundary a sweep is slow, and the eigenproblem is the faster up to this order.
 BOUNDARY_ORDER = 2_500
 
 # A sweep of the frequency takes eigenvalues of the order of the unrolled channels. With few of them
@@ -50,7 +50,8 @@ def decide_commensurate(model: Realization, multiples: Array, method: str) -> Ou
             "use method='sweep'"
         )
     sweeps = method == "sweep" or (method == "auto" and order > USUAL_ORDER)
-    if sweeps and channels > max(FEW_CHANNELS, n // 4):
+    has_many_channels = channels > max(FEW_CHANNELS, n // 4)
+    if sweeps and has_many_channels:
         found = sweep_phase(model, multiples)
         if found.stable is not None:
             return found
@@ -60,10 +61,17 @@ def decide_commensurate(model: Realization, multiples: Array, method: str) -> Ou
     if not unrolled.nchannels:
         return Outcome(True, "eigenvalues", robust=True)
     gain = LoopGain(unrolled)
-    if sweeps:
-        found = _by_frequency_sweep(gain, may_solve=method == "auto" and order <= BOUNDARY_ORDER)
-    else:
+    if not sweeps:
         found = _by_eigenvalues(gain)
+    elif (found := _read(gain, gain.grid(), "sweep")).stable:
+        # A search for crossings would crawl wherever the gain stays near one, as it does on the
+        # boundary, and as it must if the sweep of the phase has failed.
+        if found.robust and not has_many_channels:
+            found = _by_crossings(gain)
+        elif method == "auto" and order <= BOUNDARY_ORDER:
+            found = _by_eigenvalues(gain)
+        else:
+            found = _by_scalings(gain)
     return found if found.tau is None else replace(found, tau=found.tau * ray)
 
 
@@ -104,20 +112,16 @@ def _by_eigenvalues(gain: LoopGain) -> Outcome:
     return _read(gain, np.unique(np.r_[omega, (omega[1:] + omega[:-1]) / 2]), "eigenvalues")
 
 
-def _by_frequency_sweep(gain: LoopGain, may_solve: bool) -> Outcome:
-    sampled = _read(gain, gain.grid(), "sweep")
-    if not sampled.stable:
-        return sampled
-    if not sampled.robust:
-        # A search for crossings would crawl along the stretch where the gain stays at one.
-        if may_solve:
-            return _by_eigenvalues(gain)
-        found = replace(decide_several(gain, None, False), method="sweep")
-        return found if found.tau is None else replace(found, tau=found.tau[-1])
+def _by_scalings(gain: LoopGain) -> Outcome:
+    found = replace(decide_several(gain, None, False), method="sweep")
+    return found if found.tau is None else replace(found, tau=found.tau[-1])
+
+
+def _by_crossings(gain: LoopGain) -> Outcome:
     delay = len(gain.loop.model.tau) - 1
     crossings = phase_crossings(gain.loop, delay, gain.height, np.inf, beyond_first=1.0)
     if not crossings:
-        return sampled
+        return Outcome(True, "sweep", robust=True)
     first = min(crossings, key=lambda crossing: crossing.first_delay)
     return Outcome(False, "sweep", omega=first.omega, tau=np.array(first.first_delay))
 

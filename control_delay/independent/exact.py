@@ -54,7 +54,9 @@ def independent_test(
     def decide(loop: Realization) -> Outcome:
         if np.count_nonzero(loop.channels) == 1:
             return decide_commensurate(loop, np.sign(loop.channels), "auto")
-        return decide_several(LoopGain(loop), budget, progress)
+        found = decide_several(LoopGain(loop), budget, progress)
+        is_spent = found.stable is None and "budget" in found.reason
+        return replace(found, reason=f"{found.reason}; raise budget=") if is_spent else found
 
     def test(model: Realization) -> Outcome:
         if not is_strongly_stable(model):

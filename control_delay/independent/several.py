@@ -135,7 +135,7 @@ class _Search:
         band = f"frequencies {starts[0]:.4g} to {ends[-1]:.4g}"
         if found.cells < self.budget:
             return Outcome(None, "box", reason=f"a root is within rounding of the axis at {band}")
-        reason = f"the budget of {self.budget} cells was spent on {band}; raise budget="
+        reason = f"the budget of {self.budget} cells was spent on {band}"
         return Outcome(None, "box", reason=reason)
 
     def _scale(self, omega: Array, G: Array) -> tuple[Array, Array]:

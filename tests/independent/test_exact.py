@@ -244,6 +244,15 @@ def test_long_delays_in_series():
     assert 1.5 * np.exp(-root * witness.tau.sum()) == pytest.approx(-1 - root)
 
 
+def test_stiff_system_near_the_boundary_falls_back_on_the_eigenproblem():
+    rng, rates = np.random.default_rng(5), np.array([[1], [1e4], [1e8]])
+    A = rates * (rng.standard_normal((3, 3)) - 6 * np.eye(3))
+    Ad = list(rates * rng.standard_normal((2, 3, 3)) / 3)
+    A -= (brute.over_phases(brute.abscissa, A, Ad, (2, 3)) + 1e-6) * np.eye(3)
+    verdict = cd.DelayStateSpace(A, Ad, [2, 3]).commensurate_test()
+    assert (verdict.stable, verdict.method) == (True, "eigenvalues")
+
+
 def test_large_systems_are_swept():
     A, Ad = brute.on_the_boundary(np.random.default_rng(4), 20, 3, (1, 2, 3))
     inside = cd.DelayStateSpace(A - 0.01 * np.eye(20), Ad, [1, 2, 3])
