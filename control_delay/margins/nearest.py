@@ -222,6 +222,7 @@ class _BoxSearch:
                 self._descend()
         return Assessment(bounds, weights, float(self._distance(self.seed)), self.seed)
 
+    @np.errstate(all="ignore")
     def _descend(self) -> None:
         """Follow the roots from the best one to a nearer one, by pushing it into smaller boxes."""
         for _ in range(DESCENT_STEPS):

@@ -1,8 +1,11 @@
 """Each check runs one analysis on a case, and yields the kinds of fault that it finds."""
 
 import warnings
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
+import scipy.ndimage
 
 import control_delay as cd
 from tests import oracles
@@ -158,6 +161,127 @@ def worst_case_gain(case):
             yield UNDECIDED
 
 
+def unstable_for_some_phases(case, multiples=None):
+    """Sample the phases of the delays: freely, or as multiples of one angle."""
+    if case.one_delay:
+        return not case.stable_without_delay or bool(case.crossings)
+    if multiples is None:
+        grid = np.linspace(0, 2 * np.pi, 48 if len(case.tau) == 2 else 14, endpoint=False)
+        phases = np.array(list(product(grid, repeat=len(case.tau))))
+    else:
+        phases = np.outer(np.linspace(0, np.pi, 1000), multiples)
+    return np.linalg.eigvals(case.A + np.tensordot(np.exp(1j * phases), case.Ad, 1)).real.max() > 0
+
+
+def every_delay_faults(case, verdict, multiples=None):
+    if verdict.stable is None:
+        yield UNDECIDED
+    elif verdict.stable:
+        yield from verdict_faults(True, not unstable_for_some_phases(case, multiples))
+    elif case.stable_without_delay:
+        yield from witness_faults(case, verdict.witness)
+
+
+def delay_independent_test(case):
+    yield from every_delay_faults(case, case.system.delay_independent_test())
+
+
+def commensurate_test(case):
+    multiples = np.round(10 * case.tau)
+    require(case.one_delay or np.allclose(multiples, 10 * case.tau, rtol=1e-12))
+    yield from every_delay_faults(case, case.system.commensurate_test(), multiples)
+
+
+def matrix_measure_test(case):
+    """The test is only sufficient, so None is no fault."""
+    require(not case.Nd)
+    for p, T in ((2, None), (1, "optimal"), (np.inf, "optimal"), (2, "optimal")):
+        if case.system.matrix_measure_test(p=p, T=T):
+            yield from verdict_faults(True, not unstable_for_some_phases(case))
+
+
+def perturbed(case, gain):
+    return replace(case, A=case.A + case.B @ np.reshape(gain, (2, 1)) @ case.C)
+
+
+def signal_matrices(case):
+    P = case.system.to_lft()[0]
+    return P.B[:, :2], P.C[:1]
+
+
+def commensurate_radius(case):
+    require(case.one_delay and not case.Nd and case.copies == 1 and case.margin == np.inf)
+    B, C = signal_matrices(case)
+    bound = case.system.commensurate_radius(cd.Parametric([B[:, :1] @ C, B[:, 1:] @ C], None))
+    for angle in np.arange(4) * np.pi / 2 + 0.4:
+        gain = 0.999 * min(bound.lower, 1e3) * np.array([np.cos(angle), np.sin(angle)])
+        yield from verdict_faults(True, not unstable_for_some_phases(perturbed(case, gain)))
+
+
+def stability_radius(case):
+    require(case.is_stable(case.tau))
+    options = [{}, {"method": "implicit"}]
+    if not case.Nd:
+        options += [{"method": "small_gain"}, {"method": "mu"}, {"kind": "dynamic"}]
+    for option in options:
+        bound = case.system.stability_radius(rtol=1e-2, **option)
+        lower, upper = bound.lower * case.unit, bound.upper * case.unit
+        yield from witness_faults(case, bound.witness)
+        if case.one_delay:
+            omega, angle, _ = np.reshape(case.crossings, (-1, 3)).T
+            turns = np.maximum(np.round((omega * case.tau - angle) / (2 * np.pi)), 0)
+            truth = np.abs((angle + 2 * np.pi * turns) / omega - case.tau).min(initial=np.inf)
+            doubt = case.slack * (case.tau[0] + min(truth, 1e9))
+            yield from [FALSE_STABLE] * bool(lower > truth + doubt)
+            yield from [MISSED_TRUTH] * bool(upper < truth - doubt)
+        else:
+            for signs in product((-0.999, 0.999), repeat=len(case.tau)):
+                tau = np.maximum(case.tau + min(lower, 3) * np.array(signs), 0)
+                yield from verdict_faults(True, case.is_stable(tau))
+
+
+def combined_radius(case):
+    require(case.one_delay and not case.Nd and case.copies == 1 and case.is_stable(case.tau))
+    B, C = signal_matrices(case)
+    uncertainty = cd.NormBounded([B, 0], [C, 0])
+    bound = case.system.stability_radius(weights=1 / case.unit, uncertainty=uncertainty, rtol=1e-2)
+    for angle, sign in zip(np.arange(4) * np.pi / 2 + 0.4, (1, -1, -1, 1)):
+        size = 0.999 * min(bound.lower, 1e3)
+        moved = perturbed(case, size * np.array([np.cos(angle), np.sin(angle)]))
+        yield from verdict_faults(True, moved.is_stable(np.maximum(case.tau + sign * size, 0)))
+    if bound.witness:
+        yield from witness_faults(perturbed(case, bound.witness.perturbation[0]), bound.witness)
+
+
+def loop_margins(case):
+    """Close the first input by unit feedback, and try gains just inside the margins."""
+    require(case.copies == 1 and case.tau.max() < 30)
+    margins = cd.all_margins(case.system[0, 0])
+    yield from verdict_faults(margins.stable, perturbed(case, [-1, 0]).is_stable(case.tau))
+    if margins.stable:
+        gains = margins.gain_margins
+        for gain in (
+            0.999 * gains[gains > 1].min(initial=10),
+            1.001 * gains[gains < 1].max(initial=0.1),
+        ):
+            yield from verdict_faults(True, perturbed(case, [-gain, 0]).is_stable(case.tau))
+
+
+def nyquist_count(case):
+    require(case.copies == 1 and case.tau.max() < 30 and case.is_stable(case.tau))
+    count = cd.nyquist_response(case.system[0, 0], warn_encirclements=False).count
+    yield from verdict_faults(count == 0, perturbed(case, [-1, 0]).is_stable(case.tau))
+
+
+def stability_chart(case):
+    require(len(case.tau) == 2)
+    chart = case.system.stability_chart(2 / case.unit, 2 / case.unit)
+    edge = chart.stable & ~scipy.ndimage.binary_erosion(chart.stable)
+    for i, j in np.argwhere(edge)[:: 1 + edge.sum() // 8]:
+        tau = np.array([chart.tau1[i + 1], chart.tau2[j + 1]]) * case.unit
+        yield from verdict_faults(True, case.is_stable(tau))
+
+
 CHECKS = [
     is_stable,
     poles,
@@ -166,8 +290,17 @@ CHECKS = [
     pade_margin,
     certify,
     windows,
+    stability_chart,
     hinf_norm,
     worst_case_gain,
+    stability_radius,
+    combined_radius,
+    delay_independent_test,
+    commensurate_test,
+    commensurate_radius,
+    matrix_measure_test,
+    loop_margins,
+    nyquist_count,
 ]
 
 
