@@ -39,7 +39,8 @@ def one_program_each(gains, rank, level):
         constraints = [(gap + gap.H) / 2 >> margin * np.eye(len(G)), cp.real(cp.trace(U)) == 1]
         constraints += [part >> 0 for part in parts]
         with warnings.catch_warnings(action="ignore"):
-            cp.Problem(cp.Maximize(margin), constraints).solve(solver="CLARABEL")
+            problem = cp.Problem(cp.Maximize(margin), constraints)
+            problem.solve(solver="CLARABEL", static_regularization_constant=1e-6)
         margins.append(margin.value)
     return np.array(margins)
 
