@@ -31,14 +31,16 @@ MAX_PARAMETERS = 500
 SURVEY = 150, 3e-4
 POLISH = 1000, 1e-6
 
-# A descent with controller states often stalls where roots meet. So the best gain is disturbed, by
-# about this share of each entry, up to so many times.
-SHAKE, SHAKES = 0.2, 4
+# A descent can stall where roots meet, because the slope there is infinite. So the best gain is
+# disturbed, by about this share of each entry, for as long as that lowers the objective by a share.
+SHAKE, WORTHWHILE = 0.3, 1e-2
+MAX_SHAKES = 30
 
 # If no start reaches the delay margin, it is approached in at most so many steps.
 WIDENINGS = 8
 
 # Without `max_gain`, entries stay within this multiple of the size that gives unit loop gain.
+# A result that uses a tenth of that has run away.
 UNBOUNDED = 1e4
 
 
@@ -126,17 +128,13 @@ def search(
         (attempt, taught), start = runs[best], starts[best]
         if attempt.shortfall and options.margin:
             attempt = min(attempt, _widen_margin(tuner, starts), key=lambda attempt: attempt.rank)
-        rng = np.random.default_rng(options.seed)
-        for _ in range(min(options.restarts // 2, SHAKES) if options.order else 0):
-            noise = SHAKE * options.free * rng.standard_normal(attempt.gain.shape)
-            shaken = taught.run(start.structure, start.rate, attempt.gain * (1 + noise), *SURVEY)
-            attempt = min(attempt, shaken, key=lambda attempt: attempt.rank)
+        attempt = _shake(taught, start, attempt, options)
         attempts = [attempt, taught.run(start.structure, start.rate, attempt.gain, *POLISH)]
         advance(1)
     if options.initial is not None and options.initial.order == options.order:
         attempts.append(tuner.check(as_gain(options.initial))[0])
     attempt = min(attempts, key=lambda attempt: attempt.rank)
-    runaway = np.abs(attempt.gain) > start.structure.bound / 2
+    runaway = np.abs(attempt.gain) > start.structure.bound / 10
     if options.max_gain is None and not attempt.shortfall and runaway.any():
         doubt = "the objective kept improving as the gain grew; give max_gain to choose the bound"
         attempt = replace(attempt, doubts=(*attempt.doubts, doubt))
@@ -147,6 +145,20 @@ def _survey(tuner: Tuner, start: _Start) -> tuple[Attempt, Tuner]:
     # Each start learns by itself, so that the result does not depend on who runs it, or when.
     tuner = deepcopy(tuner)
     return tuner.run(start.structure, start.rate, start.gain, *SURVEY), tuner
+
+
+def _shake(tuner: Tuner, start: _Start, best: Attempt, options: Options) -> Attempt:
+    """Descend from random neighbours of the best gain, until half of `restarts` fail in a row."""
+    rng, failures = np.random.default_rng(options.seed), 0
+    for _ in range(MAX_SHAKES):
+        if failures >= options.restarts // 2:
+            break
+        gain = best.gain * np.exp(SHAKE * options.free * rng.standard_normal(best.gain.shape))
+        attempt = tuner.run(start.structure, start.rate, gain, *SURVEY)
+        clearly = attempt.shortfall, attempt.value + WORTHWHILE * abs(attempt.value)
+        failures = 0 if not attempt.shortfall and clearly < best.rank else failures + 1
+        best = min(best, attempt, key=lambda attempt: attempt.rank)
+    return best
 
 
 def _widen_margin(tuner: Tuner, starts: Sequence[_Start]) -> Attempt:

@@ -135,6 +135,13 @@ def test_unbounded_optimum():
     assert design.value == pytest.approx(-6) and design.controller.D.item() <= 5
 
 
+def test_descent_does_not_stall_on_a_double_root():
+    """Every ``(s + a)^2`` is a trap on the way to the largest that the bound allows."""
+    plant = ct.ss([[0, 1], [0, 0]], [[0], [1]], np.eye(2), 0)
+    values = [cd.stabilize(plant, max_gain=100, seed=seed).value for seed in range(3)]
+    assert min(values) == pytest.approx(-10, rel=1e-3) and max(values) < -5
+
+
 @pytest.mark.parametrize("order", [0, 2])
 def test_decentralised_mask(order):
     design = cd.stabilize(systems.wood_berry(), order, mask=np.eye(2), restarts=1)
