@@ -3,9 +3,12 @@
 from .design.abscissa import stabilize
 from .design.hinf import hinf_tune
 from .design.pid import pid_tune
-from .design.region import pid_region
+from .design.region import PIDRegion, pid_region
+from .design.result import Design, DesignError, PIDDesign
 from .design.smith import smith_predictor
+from .independent.exact import ExactVerdict
 from .independent.measures import matrix_measure
+from .independent.sufficient import MeasureVerdict
 from .interop.building import add_delay, append, delay, exp, feedback
 from .interop.frequency_plots import (
     bode_plot,
@@ -34,7 +37,8 @@ from .margins.windows import StabilityWindows
 from .model.errors import AccuracyWarning, LimitError, UndecidedError
 from .model.results import Bound, Certificate, Verdict, Witness
 from .model.uncertainty import Interval, NormBounded, Parametric, Polytope
-from .numerics.mu import mu_bounds
+from .numerics.mu import MuBounds, mu_bounds
+from .radii.result import StabilityRadius
 from .system.core import DelayStateSpace
 
 __version__ = "0.1.0"
@@ -45,13 +49,21 @@ __all__ = [
     "Certificate",
     "Crossing",
     "DelayStateSpace",
+    "Design",
+    "DesignError",
+    "ExactVerdict",
     "Interval",
     "LimitError",
     "Margins",
+    "MeasureVerdict",
+    "MuBounds",
     "NormBounded",
+    "PIDDesign",
+    "PIDRegion",
     "Parametric",
     "Polytope",
     "StabilityChart",
+    "StabilityRadius",
     "StabilityWindows",
     "UndecidedError",
     "Verdict",

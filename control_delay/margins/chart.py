@@ -11,13 +11,14 @@ import scipy.spatial
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from ..model.arrays import Array
-from ..model.errors import UndecidedError
+from ..model.errors import LimitError, UndecidedError
 from ..model.realization import Realization
-from ..numerics.box import frequency_cells, subdivide
+from ..numerics.box import subdivide
 from ..numerics.cells import Cells
 from ..numerics.frequency import batch_size, batches
 from ..numerics.loop import Loop
 from ..plotting.chart import plot_chart
+from ..spectrum.bands import busy_bands
 from ..spectrum.outer import root_free_height
 from ..spectrum.roots import is_stable
 from ..spectrum.torus import project
@@ -131,8 +132,14 @@ class _Tracer:
             left.append((low + high)[~free & ~large.any(axis=1)] / 2)
             return weights * large * ~free[:, None]
 
-        height = root_free_height(self.loop)
-        low, high = frequency_cells(min(self.loop.slow_rate, 1 / self.ranges.max()) / 4, height)
+        low, high = busy_bands(self.loop, self.loop.slow_rate / 4, root_free_height(self.loop))
+        if (
+            turns := high.max(initial=0.0) * np.ptp(self.ranges, axis=1).max() / (2 * np.pi)
+        ) > PIXELS:
+            raise LimitError(
+                f"a range spans {turns:.3g} turns of phase, more than its {PIXELS} pixels can show; "
+                "narrow it, or use stability_windows() along a line"
+            )
         low, high = (
             np.c_[low, 0 * low + self.ranges[:, 0]],
             np.c_[high, 0 * high + self.ranges[:, 1]],

@@ -5,6 +5,7 @@ system's own delays. Distance is the largest ``|tau_k - nominal_k| / weight_k``.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -72,28 +73,49 @@ def nearest_crossing(
     fixed_at_zero = (weights == 0) & (model.tau == 0)
     best = Distance(cap, np.inf)
     for loop in split_loops(model.without_delays(fixed_at_zero))[1]:
-        shares = np.eye(len(weights)) if pade else _series_shares(loop, weights)
-        loop, joined = loop.without_delays(~shares.any(axis=1)), (shares > 0) @ weights
-        moving, cap = np.flatnonzero((joined > 0) & (loop.channels > 0)), min(cap, best.upper)
-        if len(moving) == 1:
-            found = _along_one_delay(loop, moving[0], joined[moving[0]], cap, pade)
-        elif len(moving):
-            found = _BoxSearch(loop, moving, joined[moving], pade, progress).run(cap, rtol, budget)
-        else:
-            continue
-        if found.witness is not None:
-            found = replace(found, witness=Witness(found.witness.tau @ shares, found.witness.omega))
+        search = partial(
+            _in_loop, loop, weights, min(cap, best.upper), pade, Effort(rtol, budget, progress)
+        )
+        separate = np.eye(len(weights))
+        found = search(separate if pade else _series_shares(loop, weights))
+        if found.witness is not None and (found.witness.tau < 0).any():
+            found = search(separate)  # a sum can fall further than its parts allow
         nearer = found if found.upper < best.upper else best
         best = Distance(min(best.lower, found.lower), nearer.upper, nearer.witness)
     return best
 
 
-def _series_shares(loop: Realization, weights: Array) -> Array:
-    """Join the moving delays that start at zero and act only through their sum.
+def _in_loop(
+    loop: Realization,
+    weights: Array,
+    cap: float,
+    pade: PadePhase | None,
+    effort: Effort,
+    shares: Array,
+) -> Distance:
+    """Search one loop, with its delays joined as `shares` says."""
+    joined, weights = loop.with_tau((shares > 0) @ loop.tau), (shares > 0) @ weights
+    joined = joined.without_delays(~shares.any(axis=1))
+    moving = np.flatnonzero((weights > 0) & (joined.channels > 0))
+    if not len(moving):
+        return Distance(np.inf, np.inf)
+    if len(moving) == 1:
+        found = _along_one_delay(joined, moving[0], weights[moving[0]], cap, pade)
+    else:
+        search = _BoxSearch(joined, moving, weights[moving], pade, effort.progress)
+        found = search.run(cap, effort.rtol, effort.budget)
+    if found.witness is None:
+        return found
+    tau = loop.tau + (found.witness.tau - joined.tau) @ shares
+    return replace(found, witness=Witness(tau, found.witness.omega))
 
-    Row `k` says how delay `k`, standing for its group, is shared out among the members.
+
+def _series_shares(loop: Realization, weights: Array) -> Array:
+    """Join the moving delays that act only through their sum.
+
+    Row `k` says how a change of delay `k`, standing for its group, is shared out among the members.
     """
-    shares, free = np.eye(len(weights)), (weights > 0) & (loop.tau == 0) & (loop.channels > 0)
+    shares, free = np.eye(len(weights)), (weights > 0) & (loop.channels > 0)
     if free.sum() > 1:
         for role in phase_roles(loop):
             if (members := np.flatnonzero((role > 0) & free)).size:

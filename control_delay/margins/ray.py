@@ -3,21 +3,22 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from ..model.arrays import Array
 from ..model.errors import LimitError, UndecidedError
 from ..model.realization import Realization
 from ..model.structure import as_one_delay, common_base
-from ..numerics.box import frequency_cells, subdivide
+from ..numerics.box import subdivide
 from ..numerics.cells import Cells
 from ..numerics.frequency import batch_size
 from ..numerics.loop import Loop
+from ..spectrum.bands import busy_bands
 from ..spectrum.crossings import SWEEP_BUDGET, phase_crossings
 from ..spectrum.outer import root_free_height
 from ..spectrum.torus import project
 
 MAX_CROSSINGS = 100_000
+MAX_TURNS = 500
 
 # Commensurate delays are unrolled into one while that adds at most this many channels.
 MAX_ADDED_CHANNELS = 24
@@ -95,23 +96,26 @@ def _search_plane(loop: Loop, ratio: Array, end: float, height: float) -> list[C
         left.append(((low + high) / 2)[~free & ~large.any(axis=1)])
         return (weights + 1e-30) * large * ~free[:, None]
 
-    low, high = frequency_cells(min(loop.slow_rate, height, 1 / (end * ratio.max())) / 4, height)
+    low, high = busy_bands(loop, loop.slow_rate / 4, height)
+    if (turns := high.max(initial=0.0) * end * ratio.max() / (2 * np.pi)) > MAX_TURNS:
+        raise LimitError(
+            f"max_delay spans {turns:.3g} turns of phase, and the limit for delays without a small "
+            f"common base is {MAX_TURNS}; lower it, or use delay_margin()"
+        )
     low, high = np.c_[low, 0 * low], np.c_[high, 0 * high + end]
     subdivide(examine, low, high, budget=5 * SWEEP_BUDGET, batch=batch_size(2 * loop.entries))
     points = np.vstack(left)
-    if len(points) > MAX_CROSSINGS // 10:
-        raise LimitError("max_delay spans too many crossings of incommensurate delays; lower it")
-    near = np.ones((len(points),) * 2, dtype=bool)
-    for side in range(2):
-        near &= (
-            np.abs(points[:, side, None] - points[:, side])
-            < 3 * SMALL_CELL * units(points)[:, side]
-        )
-    count, labels = connected_components(near)
+
+    def runs(cluster: Array, side: int) -> list[Array]:
+        """Split points wherever they leave a gap along one side."""
+        cluster = cluster[np.argsort(cluster[:, side])]
+        gaps = np.diff(cluster[:, side]) > 3 * SMALL_CELL * units(cluster)[1:, side]
+        return np.split(cluster, np.flatnonzero(gaps) + 1) if len(cluster) else []
+
     crossings = []
     with np.errstate(all="ignore"):
-        for label in range(count):
-            center = points[labels == label].mean(axis=0, keepdims=True)
+        for cluster in (part for run in runs(points, 1) for part in runs(run, 0)):
+            center = cluster.mean(axis=0, keepdims=True)
             root = project(loop, cells_of, center, np.diag(units(center)[0])[None])
             if not len(root) or (np.abs(root - center) > 1e3 * SMALL_CELL * units(center)).any():
                 raise UndecidedError(f"a root grazes the axis near h = {center[0, 1]:.6g}")

@@ -58,10 +58,29 @@ def connect(
     Raises `SingularEquations` if the wiring does not determine `u`.
     """
     out = np.zeros((len(read), feed.shape[1])) if direct is None else direct
+    through = clean_product(loop, model.D)
+    if not model.derivatives and not (np.abs(through) @ np.abs(through)).any():
+        return _substitute(model, np.eye(len(through)) + through, loop, feed, read, out)
     wiring = np.block(
         [[loop, -np.eye(model.ninputs), feed], [read, np.zeros((len(read), len(loop))), out]]
     )
     return _constrain(model, wiring)
+
+
+def _substitute(
+    model: Realization, inverse: Array, loop: Array, feed: Array, read: Array, direct: Array
+) -> Realization:
+    """`connect` in a few products, given the exact `inverse` of ``I - loop D``."""
+    n, p, m, known = model.order, model.noutputs, model.ninputs, feed.shape[1]
+    x, u, w = np.split(model.matrix, [n, n + m], axis=1)
+    matrix = np.hstack([x, np.zeros((len(x), known)), w])
+    inputs = clean_product(loop, matrix[n : n + p])
+    inputs[:, n : n + known] = feed
+    matrix = clean_sum(matrix, clean_product(u, clean_product(inverse, inputs)))
+    outputs = clean_product(read, matrix[n : n + p])
+    outputs[:, n : n + known] = clean_sum(outputs[:, n : n + known], direct)
+    matrix = np.vstack([matrix[:n], outputs, matrix[n + p :]])
+    return Realization.from_matrix(matrix, n, model.tau, model.owner, model.names, model.Fn)
 
 
 def _constrain(model: Realization, wiring: Array) -> Realization:

@@ -10,7 +10,7 @@ import numpy as np
 from ..model.arrays import Array
 from ..model.errors import LimitError, UndecidedError
 from ..model.realization import Realization
-from ..spectrum.neutral import is_strongly_stable
+from ..spectrum.neutral import chain_abscissa, difference_part, is_strongly_stable
 from .pace import Pace
 from .stepper import MAX_TRIALS, Stepper
 
@@ -32,6 +32,9 @@ REMEMBERED_PAUSE = 3
 # Leaving out the first node changes the error estimate of a smooth signal by less than this factor.
 ROUGH_START = 30.0
 
+# A jump matters to the promised accuracy for at least this many of its time constants.
+VISIBLE_DECAYS = 15.0
+
 
 def march(stepper: Stepper) -> None:
     """Simulate to the end. The model's delays must be distinct, positive and rising."""
@@ -43,11 +46,12 @@ def march(stepper: Stepper) -> None:
     spans = [(-delay, min(stepper.end - delay, 0.0)) for delay in tau[::-1]]
     stepper.past = stepper.history.over([*spans, (0.0, 0.0)])
     longest = _longest_leap(stepper.model, stepper.end)
-    if stepper.end > MAX_TRIALS * longest:
-        raise LimitError(
-            f"timepts spans {stepper.end / longest:.3g} times the delay {longest:g}, and this "
-            f"system needs a step for each; the limit is {MAX_TRIALS}. Shorten timepts, or use pade()"
-        )
+    for span, delay in ((stepper.end, longest), _ringing(stepper.model, stepper.end)):
+        if span > MAX_TRIALS * delay:
+            raise LimitError(
+                f"this system needs a step for each of {span / delay:.3g} passes through the delay "
+                f"{delay:g}, and the limit is {MAX_TRIALS}; shorten timepts, or use pade()"
+            )
     shortest, pace = SHORTEST_LEAP * tau[0], Pace(longest)
     # Ordinary steps: those still to take before the next leap, and those since the last one.
     pause = waited = 0
@@ -81,6 +85,18 @@ def jumps_fade(model: Realization, channels: Array) -> bool:
         return not model.Dzw.any() or is_strongly_stable(model.select(channels=channels))
     except (UndecidedError, LimitError):
         return False
+
+
+def _ringing(model: Realization, horizon: float) -> tuple[float, float]:
+    """Return how long a jump stays visible in the neutral loops, and their longest delay."""
+    part = difference_part(model)
+    if not part.nchannels:
+        return 0.0, horizon
+    longest = float(part.channel_tau.max())
+    if horizon <= MAX_TRIALS * longest:
+        return horizon, longest
+    decay = -chain_abscissa(part, strong=False)
+    return horizon / max(1.0, horizon * decay / VISIBLE_DECAYS), longest
 
 
 def _longest_leap(model: Realization, horizon: float) -> float:

@@ -20,6 +20,7 @@ from .operands import (
     signal_indices,
     to_expression,
     to_model,
+    to_proper,
 )
 from .printing import describe
 
@@ -161,7 +162,8 @@ class DelayStateSpace(ct.LTI):
 
     def to_lft(self) -> tuple[ct.StateSpace, Array, tuple[int, ...]]:
         """Return ``(P, tau, channels)``, the arguments of `from_lft` that give this system."""
-        model, opened = self._model, self._model.opened()
+        model = to_proper(self, "the system")
+        opened = model.opened()
         P = ct.ss(
             *(M.copy() for M in (opened.A, opened.B, opened.C, opened.D)),
             0,
@@ -205,7 +207,7 @@ class DelayStateSpace(ct.LTI):
 
         A neutral system, or one with delays in series inside a loop, has no such form.
         """
-        return self._model.state_matrices()
+        return to_proper(self, "the system").state_matrices()
 
     def pade(self, order: int = 5) -> ct.StateSpace:
         """Replace each delay by its Pade approximant; order 0 drops the delays.

@@ -10,8 +10,13 @@ import scipy.sparse
 from ..model.algebra import merge_named_delays
 from ..model.arrays import Array
 from ..model.checks import as_array, as_delays, as_matrices, as_matrix, as_square
+from ..model.errors import LimitError
 from ..model.realization import Realization
 from ..model.transfer import from_fractions
+
+# All algorithms are dense: at these sizes an analysis takes minutes, and about 2 GB.
+MAX_STATES = 2_500
+MAX_CHANNELS = 1_000
 
 
 def is_operand(value: Any) -> bool:
@@ -52,7 +57,18 @@ def to_expression(value: Any, name: str) -> Realization:
 
 
 def to_model(value: Any, name: str) -> Realization:
-    """Realize a system for analysis, which needs it proper."""
+    """Realize a system for analysis, which needs it proper and not too large."""
+    model = to_proper(value, name)
+    if model.order > MAX_STATES or model.nchannels > MAX_CHANNELS:
+        raise LimitError(
+            f"{name} has {model.order} states and {model.nchannels} delay channels, and the limits "
+            f"are {MAX_STATES} and {MAX_CHANNELS}; reduce its delay-free parts with ct.balred"
+        )
+    return model
+
+
+def to_proper(value: Any, name: str) -> Realization:
+    """Realize a system, refusing an improper one."""
     model = to_expression(value, name)
     if model.derivatives:
         raise ValueError(
@@ -128,7 +144,7 @@ def from_arguments(
 
 def from_lft_arguments(P: Any, tau: Any, channels: Any, names: Any) -> Realization:
     """Close the last inputs and outputs of `P` through delays."""
-    plant, tau = to_model(P, "P"), as_delays(tau, "tau")
+    plant, tau = to_proper(P, "P"), as_delays(tau, "tau")
     if len(plant.tau):
         raise TypeError("P must be free of delays; pass a python-control system")
     counts = as_delays(np.ones(len(tau)) if channels is None else channels, "channels", len(tau))

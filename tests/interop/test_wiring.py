@@ -33,7 +33,7 @@ def test_explicit_connections_gains_and_inputs_as_outputs():
         "outlist": ["P.y", "P.u", ["C.e", "C.v"]],
     }
     loop = cd.interconnect([plant(), C], **wiring)
-    approximate = cd.interconnect([plant().pade(14), C], **wiring)
+    approximate = cd.interconnect([plant().pade(14).copy("P"), C], **wiring)
     assert isinstance(approximate, ct.StateSpace)
     assert_allclose(loop(POINTS), approximate(POINTS), rtol=1e-7)
 

@@ -31,6 +31,14 @@ def test_delays_in_series_add_up():
     assert margin.witness.tau == pytest.approx(np.pi / 12 * np.array([1, 2, 3]))
 
 
+def test_delays_in_series_stop_at_zero_one_by_one():
+    """The loop is stable for a total delay from 0.1002 on, and the short delay runs out first."""
+    plant = cd.delay(0.01) * cd.delay(0.29) / (s**2 - 0.1 * s + 2)
+    radius = cd.feedback(plant, -1).stability_radius()
+    assert radius.lower <= 0.29 - 0.100168268452804 <= radius.upper <= radius.lower * (1 + 1e-4)
+    assert radius.witness.tau.min() >= 0
+
+
 def test_delays_outside_the_loop_cost_nothing():
     sys = cd.add_delay(systems.benchmark(), input=[1, 2], output=[3, 4])
     assert sys.delay_margin(budget=1).value == pytest.approx(systems.BENCHMARK_MARGIN, rel=1e-9)
