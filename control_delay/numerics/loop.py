@@ -14,7 +14,7 @@ from ..model.structure import conditioned, cycles, typical_rate
 from .cells import Cells
 from .enclosure import ROUNDING, Enclosure, invert
 from .frequency import DIRECT_STATES, in_batches
-from .modes import Modes, block_diagonalize
+from .modes import FAIR_NOISE, SECOND_OPINION_STATES, Modes, block_diagonalize
 from .variation import Variation
 
 # Poles this close to the swept line, relative to their size, would force tiny cells. Up to
@@ -22,6 +22,9 @@ from .variation import Variation
 NEAR_LINE = 1e-3
 ON_LINE = 1e-8
 MAX_KEPT = 12
+
+# So do poles this slow beside the loop, whose high gain would cancel badly in closing it.
+SLOW_POLE = 0.03
 
 
 class Pencil:
@@ -123,7 +126,7 @@ class Loop:
         width = max(model.ninputs, model.noutputs) + model.nchannels
         if self.prefers_states and not model.D.size:
             return model.order**2 * (2 + len(model.tau))
-        return (model.order + width) * (width + 1) + min(model.order, MAX_KEPT) ** 2
+        return (model.order + width) * (width + 1) + min(model.order, SECOND_OPINION_STATES) ** 2
 
     def partition(self) -> tuple[Modes, Modes]:
         """Return the modes kept as states, and the eliminated ones."""
@@ -131,6 +134,10 @@ class Loop:
             modes = self.modes
             gaps = modes.poles - self.line
             closeness = np.abs(gaps.real) / np.maximum(np.abs(gaps), self.slow_rate)
+            if not (modes.noise**2 > FAIR_NOISE * np.maximum(np.abs(gaps), self.slow_rate)).any():
+                closeness = np.minimum(
+                    closeness, np.abs(gaps) / self.slow_rate * NEAR_LINE / SLOW_POLE
+                )
             near = np.argsort(closeness)[: min(MAX_KEPT, np.count_nonzero(closeness < NEAR_LINE))]
             kept = np.isin(modes.block, np.r_[modes.block[near], modes.block[closeness < ON_LINE]])
             self._partitions[self.line] = modes.select(kept), modes.select(~kept)
@@ -194,9 +201,11 @@ class Loop:
 
         The characteristic function is the determinant times ``prod(s - poles)``.
         """
-        if self.prefers_states:
+        # A second opinion describes the true poles, which the computed ones must then stand for.
+        far = None if self.prefers_states else self.partition()[1]
+        if far is None or (far.original and not far.keeps_sides(self.line)):
             return self.pencil.variation(cells), np.zeros(0)
-        return Variation.of(self.characteristic(cells)), self.partition()[1].poles
+        return Variation.of(self.characteristic(cells)), far.poles
 
     def exclude_roots(self, cells: Cells) -> tuple[Array, Array]:
         """Return a mask of the cells proved free of roots, and weights for splitting the others."""
@@ -228,7 +237,7 @@ class Loop:
         """Bound the delay-free matrix from `w` to `z`, entrywise, on segments."""
         (p, m), modes = self.model.D.shape, self.modes
         coarse = modes.bound(modes.distances(s, step)) + np.abs(modes.D)
-        fine = modes.enclose(s, step).size_bound()
+        fine = replace(modes, original=None).enclose(s, step).size_bound()
         return np.fmin(coarse * (1 + ROUNDING), fine)[:, p:, m:]
 
     def tail_bound(self, heights: Array, line: float | None = None) -> Array:

@@ -10,10 +10,15 @@ import slycot
 
 from ..model.arrays import EPS, Array
 from ..model.structure import cycles
-from .enclosure import ROUNDING, Enclosure
+from .enclosure import ROUNDING, Enclosure, invert, is_contraction, solve
 
 # Modes are separated only while that costs at most this factor in rounding error.
 MAX_CONDITION = 1e3
+
+# Beyond this condition, or this relative doubt about a pole, the modal terms may cancel badly.
+FAIR_CONDITION = 30.0
+FAIR_NOISE = 1e-12
+SECOND_OPINION_STATES = 24
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,9 @@ class Modes:
         being defective to be separated.
     noise
         Rounding moved entry ``(i, j)`` of the state matrix by about ``noise[i] * noise[j]``.
+    original
+        ``(A, B, C)`` before the decomposition, if that is poor and the system small. `enclose` then
+        takes a second opinion from them.
     """
 
     poles: Array
@@ -36,6 +44,7 @@ class Modes:
     B: Array
     C: Array
     D: Array
+    original: tuple[Array, Array, Array] | None = None
 
     @classmethod
     def of(cls, A: Array, B: Array, C: Array, D: Array) -> Modes:
@@ -43,17 +52,36 @@ class Modes:
         V, inverse, T, block = block_diagonalize(A)
         residual = np.abs(inverse @ (A @ V - V @ T)) + EPS * np.abs(T)
         noise = np.sqrt(np.maximum(residual, residual.T).max(axis=1, initial=0.0))
-        return cls(np.diag(T), np.triu(T, 1), block, noise, inverse @ B, C @ V, D)
+        poles, coupling = np.diag(T), np.triu(T, 1)
+        poor = coupling.any() or np.abs(inverse).max(initial=0.0) > FAIR_CONDITION
+        poor = poor or (noise**2 > FAIR_NOISE * np.abs(poles)).any()
+        original = (A, B, C) if poor and len(A) <= SECOND_OPINION_STATES else None
+        return cls(poles, coupling, block, noise, inverse @ B, C @ V, D, original)
+
+    def keeps_sides(self, line: float) -> bool:
+        """Tell whether rounding cannot have moved a pole across a vertical line."""
+        gaps = np.abs(self.poles.real - line)[None]
+        with np.errstate(all="ignore"):
+            moves = _back_substitute(gaps, np.abs(self.coupling), self.noise[:, None])
+            return bool(self.noise @ moves[0, :, 0] < 0.1)
 
     def select(self, modes: Array) -> Modes:
         """Keep whole blocks of modes, marked in a mask."""
+        if modes.all():
+            return self
         coupling = self.coupling[np.ix_(modes, modes)]
         parts = (self.block[modes], self.noise[modes], self.B[modes], self.C[:, modes], self.D)
         return Modes(self.poles[modes], coupling, *parts)
 
     def in_basis(self, V: Array, inverse: Array) -> Modes:
         """Return ``inverse @ G @ V``. With a basis per point, the result serves only those points."""
-        return replace(self, B=self.B @ V, C=inverse @ self.C, D=inverse @ self.D @ V)
+        original = self.original and (
+            self.original[0],
+            self.original[1] @ V,
+            inverse @ self.original[2],
+        )
+        B, C, D = self.B @ V, inverse @ self.C, inverse @ self.D @ V
+        return replace(self, B=B, C=C, D=D, original=original)
 
     def at(self, s: Array) -> tuple[Array, Array]:
         """Return the transfer matrix and its derivative at each point."""
@@ -86,9 +114,40 @@ class Modes:
         ]
         left, right = (np.linalg.norm(M * self.noise[:, None], axis=1) for M in (left, right))
         rest += 2 * left[:, :, None] * right[:, None, :]
+        if self.original is not None:
+            other = _enclose_directly(*self.original, s, step)
+            better = other[2] < np.nan_to_num(rest, nan=np.inf)
+            value, first, rest = (
+                np.where(better, *pair) for pair in zip(other, (value, first, rest))
+            )
         slopes = np.zeros((len(s), parameters, *value.shape[1:]), dtype=complex)
         slopes[:, 0] = -h * first
         return Enclosure(value + self.D, slopes, rest)
+
+
+def _enclose_directly(
+    A: Array, B: Array, C: Array, s: Array, step: Array
+) -> tuple[Array, Array, Array]:
+    """Return ``C R B``, ``C R^2 B`` and the rest of the same expansion, from the resolvent itself.
+
+    Its rounding follows the entries of `A`, where a decomposition's follows the norm.
+    """
+    identity, h = np.eye(len(A)), np.abs(step)[:, None, None]
+    shifted = s[:, None, None] * identity - A
+    R = invert(shifted)
+    left, right = C @ R, R @ B
+    squared = left @ R
+    # Solving for the inverse can smear the rounding; its residual shows by how much.
+    noise = np.abs(identity - R @ shifted) + ROUNDING * np.abs(R) @ np.abs(shifted)
+    reach = h * np.abs(R) + noise
+    valid = is_contraction(reach)[:, None, None]
+    anywhere = np.abs(solve(identity - np.where(valid, reach, 0.0), np.abs(right)))
+    rest = h**2 * np.abs(squared @ right) + h**3 * np.abs(squared @ R) @ anywhere
+    rest += np.abs(C @ (identity - R @ shifted)) @ anywhere + ROUNDING * np.abs(C) @ np.abs(
+        R
+    ) @ np.abs(B)
+    rest += ROUNDING * np.abs(left) @ np.abs(shifted) @ anywhere
+    return left @ B, left @ right, np.where(valid, rest, np.inf)
 
 
 def segment_distance(points: Array, middle: Array, step: Array) -> Array:

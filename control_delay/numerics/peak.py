@@ -47,7 +47,9 @@ def maximize_gain(
         nonlocal noise
         exact = enclose(points, points)[0]
         rounding = spectral_norm(exact.rest)
-        gains = np.where(np.isfinite(rounding), spectral_norm(exact.center), 0.0)
+        gains = np.where(
+            np.isfinite(rounding), np.fmax(spectral_norm(exact.center) - rounding, 0.0), 0.0
+        )
         noise = rounding[np.argmax(gains)] if gains.max() > 0 else 0.0
         return gains
 
@@ -62,7 +64,7 @@ def maximize_gain(
         weights = cells.weights(spectral_norm(T.slopes), rest)
         bounds = -(corners.max(axis=1) + rest)
         # No bisection removes the rounding of a point's own value.
-        weights[-bounds < gains.max() + 2 * noise] = 0.0
+        weights[-bounds < gains.max() + 3 * noise] = 0.0
         if gains.max() <= attained:
             return Assessment(bounds, weights, -attained)
         return Assessment(bounds, weights, -gains.max(), points[np.argmax(gains)])

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from ..model.arrays import EPS, Array
-from ..model.errors import UndecidedError
+from ..model.errors import AccuracyWarning, UndecidedError
 from ..model.realization import Realization
 from ..model.structure import (
     has_root_at_zero,
@@ -130,8 +130,14 @@ def _is_loop_stable(model: Realization) -> bool:
         finder.search_at_peak(0.0)
     try:
         return not has_unstable_root() and finder.count(0.0) == 0
-    except PrecisionReached:
-        return False
+    except PrecisionReached as error:
+        return _not_shown(error)
+
+
+def _not_shown(error: PrecisionReached) -> bool:
+    message = f"stability cannot be decided in floating point ({error}); it counts as not stable"
+    warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return False
 
 
 def is_hurwitz(A: Array) -> bool:
@@ -151,8 +157,8 @@ def is_hurwitz(A: Array) -> bool:
     # The count's entrywise bounds reach stiffer and less normal matrices than a norm does.
     try:
         return count_right_of(Loop(Realization.retarded(A, [], [])), 0.0).roots == 0
-    except PrecisionReached:
-        return False
+    except PrecisionReached as error:
+        return _not_shown(error)
 
 
 def _eigenvalues(A: Array) -> Array:

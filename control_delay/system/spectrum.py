@@ -88,7 +88,7 @@ def is_stable(self: DelayStateSpace) -> bool:
     """Tell whether all roots are proved to lie left of the imaginary axis.
 
     A neutral system must also stay so under arbitrarily small changes of the delays. A root within
-    rounding of the axis gives False.
+    rounding of the axis gives False, with an `AccuracyWarning` unless it was found to be on it.
 
     Raises
     ------

@@ -138,3 +138,14 @@ def test_random_systems_in_any_units(seed):
     assert cd.norm(sys) ** 2 / unit == pytest.approx(
         scipy.integrate.simpson(squares, x=omega) / np.pi, rel=1e-6
     )
+
+
+@pytest.mark.parametrize("order", [1, 2, 4])
+def test_a_controller_with_a_runaway_pole(order):
+    """The optimum of `ct.hinfsyn` has a pole near -1e8, and entries that nearly cancel."""
+    error = np.array([[1, 0]]) - e(1) / (s + 1) * np.array([[0, 1]])
+    signals = np.array([[1], [0], [1]]) * error + np.array([[0, 0], [0, 1], [0, 0]])
+    P = cd.append(ct.ss((s / 2 + 0.5) / (s + 0.005)), 0.2, 1) * signals
+    loop = cd.lft(P, ct.hinfsyn(P.pade(order), 1, 1)[0], 1, 1)
+    sampled = np.linalg.norm(loop(1j * np.geomspace(0.1, 100, 20_000)), axis=(0, 1)).max()
+    assert cd.norm(loop, "inf", tol=1e-3) == pytest.approx(sampled, rel=2e-3)
