@@ -25,7 +25,7 @@ def run_seed(names, seed):
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.soundness", description=__doc__)
     parser.add_argument("checks", nargs="*", help="names of checks; all by default")
-    parser.add_argument("--systems", type=int, default=2002)
+    parser.add_argument("--systems", type=int, default=2004)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--jobs", type=int, help="processes; one per core by default")
     parser.add_argument("--verbose", action="store_true", help="list undecided answers too")

@@ -70,7 +70,10 @@ def norm(
     if not is_stable(model):
         return infinite("System is unstable!")
     if not has_delay(system):
-        return float(ct.norm(system, 2 if p == 2 else "inf", tol, print_warning, method))
+        # python-control takes any pole within 1e-8 of the axis to be on it, whatever the time unit.
+        value = float(ct.norm(system, 2 if p == 2 else "inf", tol, False, method))
+        if np.isfinite(value):
+            return value
     if p != 2:
         return _peak(model, tol, strong)[0]
     if has_feedthrough(model):

@@ -30,7 +30,7 @@ def certify(model: Realization, corner: Array, order: int, solver: str | None) -
     part = _loops_only(model.with_tau(corner))
     require_retarded(part, "the LMI")
     inequalities = BoxInequalities.of(part, corner, order)
-    if (none := zero_margin(model.with_tau(0 * corner), corner, "lmi")) is not None:
+    if (none := zero_margin(model.with_tau(0 * corner), "lmi")) is not None:
         return Verdict(False, None, "lmi", "not stable even without delay", none.witness)
     if (certificate := _solve(inequalities, solver)) is None:
         summary = f"the LMI did not show stability for {box}; delay_margin() gives the exact answer"
@@ -50,7 +50,7 @@ def lmi_margin(
     pade = pade_margin(model, moving, ratio, order, finer)
     if pade.upper == 0:
         return replace(pade, method="lmi")
-    largest = LARGEST_BOX / typical_rate(part) / ratio.max()
+    largest = LARGEST_BOX / typical_rate(part) / (ratio.max(initial=0.0) or 1.0)
     top = pade.lower if np.isfinite(pade.upper) else min(pade.lower, largest)
     rtol = effort.rtol if np.isfinite(pade.upper) else max(effort.rtol, 0.1)
 

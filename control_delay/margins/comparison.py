@@ -88,7 +88,7 @@ def pade_margin(
     """
     start = model.with_tau(np.where(moving, 0.0, model.tau))
     require_retarded(start.without_delays((ratio == 0) & (start.tau == 0)), "method='pade'")
-    if (none := zero_margin(start, ratio, "pade")) is not None:
+    if (none := zero_margin(start, "pade")) is not None:
         return none
     cover = outer_cover(order)
     found = nearest_crossing(start, ratio, pade=cover, **vars(effort))

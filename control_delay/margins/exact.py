@@ -24,7 +24,7 @@ def exact_margin(
 ) -> Bound:
     """Bracket the largest `h` with stability for all moving delays in ``[0, h ratio]``."""
     start = model.with_tau(np.where(moving, 0.0, model.tau))
-    if (none := zero_margin(start, ratio, "exact")) is not None:
+    if (none := zero_margin(start, "exact")) is not None:
         return none
     found = nearest_crossing(start, ratio, rtol=rtol, budget=budget, progress=progress)
     warn_if_wide(found, rtol)
@@ -38,9 +38,8 @@ def warn_if_wide(found: Distance, rtol: float) -> None:
         warnings.warn(f"{message}; raise budget= to narrow it", AccuracyWarning, stacklevel=4)
 
 
-def zero_margin(start: Realization, ratio: Array, method: str) -> Bound | None:
+def zero_margin(start: Realization, method: str) -> Bound | None:
     """Return the margin 0 if the system is unstable at the box's corner `start`, else None."""
-    start = start.without_delays((ratio == 0) & (start.tau == 0))
     if not is_strongly_stable(start):
         summary = "no delay margin: any positive delay gives an unstable neutral chain"
         return Bound(0.0, 0.0, method, summary, Witness(start.tau, np.inf))

@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 # Crossings this close, relatively, happen at one delay.
 SAME_DELAY = 1e-11
 
-# Each window is proved by a count of its own.
+# Each window is checked by counts of its own, at these shares of its length.
+PROBES = np.array([0.05, 0.95])
 MAX_WINDOWS = 2_000
 
 
@@ -81,8 +82,7 @@ class StabilityWindows(Sequence[tuple[float, float]]):
 
 def movable_loops(model: Realization, weights: Array) -> list[Realization] | None:
     """Return the loops with a delay, or None if no change of the weighted delays can stabilise."""
-    model = model.without_delays((weights == 0) & (model.tau == 0))
-    rational, loops = split_loops(model)
+    rational, loops = split_loops(model.without_delays((weights == 0) & (model.tau == 0)))
     hopeful = is_strongly_stable(model) and all(map(is_hurwitz, rational))
     return loops if hopeful and not any(map(has_root_at_zero, loops)) else None
 
@@ -119,7 +119,8 @@ def stability_windows(
     stable = np.flatnonzero(proper & (counts == 0))
     if len(stable) > MAX_WINDOWS:
         raise LimitError(f"there are over {MAX_WINDOWS} windows; lower max_delay")
-    if (counts[proper] < 0).any() or not all(is_stable(at(middles[k])) for k in stable):
+    probes = edges[stable, None] + np.diff(edges)[stable, None] * PROBES
+    if (counts[proper] < 0).any() or not all(is_stable(at(h)) for h in probes.flat):
         raise UndecidedError("the crossings and the count of unstable roots do not agree")
     windows = tuple((float(edges[k]), float(edges[k + 1])) for k in stable)
     return StabilityWindows(windows, tuple(crossings), tuple(counts.tolist()), max_delay)

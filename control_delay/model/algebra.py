@@ -9,7 +9,7 @@ import scipy.linalg
 from .arrays import CANCELLATION, Array, clean_product, clean_sum
 from .descriptor import SingularEquations, solve_equations
 from .realization import Realization
-from .structure import connected_part, reachable
+from .structure import connected_part, reachable, split_loops
 
 
 def append(*models: Realization) -> Realization:
@@ -229,12 +229,13 @@ def divide(numerator: Realization, divisor: Realization) -> Realization:
     lost = _dead_times(divisor)
     if not lost:
         return multiply(numerator, inverse(divisor))
-    kept = _dead_times(numerator)
+    kept = _dead_times(numerator) if divisor.tau[lost].any() else []
     have, need = numerator.tau[kept].sum(), divisor.tau[lost].sum()
     if have < need * (1 - CANCELLATION):
         raise ValueError(
-            f"the quotient needs a negative delay: the divisor has dead time {need:g} and the "
-            f"numerator only {have:g}; divide by the delay-free part instead"
+            f"the quotient needs a negative delay: the divisor has dead time {need:g}, and only "
+            f"{have:g} is a plain factor of a SISO numerator; write both without their common "
+            "dead time"
         )
     quotient = multiply(_remove(numerator, kept), inverse(_remove(divisor, lost)))
     if have <= need * (1 + CANCELLATION):
@@ -259,13 +260,13 @@ def _dead_times(model: Realization) -> list[int]:
         reached = reachable(cut, start)
         bypassed = np.delete(reached & end, node).any()
         in_loop = reachable(links, links[:, node])[node]
-        if reached[node] and not bypassed and not in_loop and model.tau[k] > 0:
+        if reached[node] and not bypassed and not in_loop:
             found.append(int(k))
     return found
 
 
 def _remove(model: Realization, delays: Sequence[int]) -> Realization:
-    """Replace delays by wires, and drop all that the transfer function does not use."""
+    """Replace delays by wires, and drop what is not connected if it is plainly stable."""
     cut = np.isin(model.owner, delays)
     n, p, m, k = model.order, model.noutputs, model.ninputs, int(cut.sum())
     w = np.r_[np.flatnonzero(cut), np.flatnonzero(~cut)]
@@ -273,7 +274,9 @@ def _remove(model: Realization, delays: Sequence[int]) -> Realization:
     opened = Realization.from_matrix(stack, n, model.tau, model.owner[~cut], model.names)
     loop = scipy.linalg.block_diag(np.zeros((m, p)), np.eye(k))
     closed = connect(opened, loop, np.eye(m + k, m), np.eye(p, p + k))
-    closed = closed if closed.derivatives else connected_part(closed)
+    rational, loops = split_loops(closed)
+    is_stable = not loops and all(np.linalg.eigvals(A).real.max() < 0 for A in rational)
+    closed = connected_part(closed) if is_stable and not closed.derivatives else closed
     used = np.unique(closed.owner)
     group = np.searchsorted(used, np.arange(len(closed.tau)))
     return closed.regroup(group, closed.tau[used], [closed.names[j] for j in used])

@@ -51,12 +51,15 @@ def is_singular(matrix: Array, terms: Array | None = None) -> bool:
     """
     if not matrix.size:
         return False
+    identity, terms = np.eye(len(matrix)), np.abs(matrix) if terms is None else terms
     try:
-        inverse = np.linalg.inv(matrix)
+        with np.errstate(all="ignore"):
+            # The matrix is regular if `doubt` has a spectral radius below one.
+            inverse = np.linalg.inv(matrix)
+            doubt = np.abs(identity - inverse @ matrix) + CANCELLATION * np.abs(inverse) @ terms
+            return not (np.linalg.solve(identity - 2 * doubt, np.ones(len(matrix))) > 0).all()
     except np.linalg.LinAlgError:
         return True
-    sensitivity = np.abs(inverse) @ (np.abs(matrix) if terms is None else terms)
-    return not np.trace(sensitivity) * CANCELLATION < 1
 
 
 def rank_factors(matrix: Array) -> tuple[Array, Array]:

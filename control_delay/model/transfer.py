@@ -6,12 +6,15 @@ import numpy as np
 import slycot
 
 from .algebra import append, connect, multiply
-from .arrays import Array, clean_sum
+from .arrays import CANCELLATION, EPS, Array, clean_sum
 from .realization import Realization
 from .structure import balanced, connected_part, typical_rate
 
 # Poles this close, relatively, may be one mode that several entries share.
 SHARED_POLE = 1e-4
+
+# A pole has survived a reduction if one this close is left.
+SURVIVING = 1e-3
 
 # The rank tolerance for removing such copies, and the relative change that the removal may make.
 RANK_TOLERANCE = 1e-11
@@ -52,7 +55,14 @@ def from_fractions(
     model = from_entries(entries)
     poles = np.concatenate([np.linalg.eigvals(entry.A) for row in entries for entry in row])
     close = np.abs(poles[:, None] - poles) <= SHARED_POLE * np.abs(poles)
-    return minimal_states(model) if close.sum() > len(poles) else model
+    if close.sum() == len(poles):
+        return model
+    reduced = minimal_states(model)
+    # Only copies may go: every pole that is not plainly stable must still be there.
+    sizes, left = np.abs(poles), np.linalg.eigvals(reduced.A)
+    near = SURVIVING * np.maximum(sizes, sizes[sizes > 0].min(initial=np.inf))
+    lost = np.abs(poles[:, None] - left).min(axis=1, initial=np.inf) >= near
+    return model if (lost & (poles.real > -SHARED_POLE * sizes - EPS**4)).any() else reduced
 
 
 def minimal_states(model: Realization) -> Realization:
@@ -82,6 +92,9 @@ def minimal_states(model: Realization) -> Realization:
         change = Cr @ np.linalg.solve(s * np.eye(n) - Ar, Br) - C @ states
         if np.abs(change).max() > SAME_RESPONSE * (np.abs(C) @ np.abs(states)).max():
             return model
+    rightmost = np.linalg.eigvals(Ar).real.max(initial=-np.inf)
+    if -CANCELLATION * np.abs(full.A).max() < rightmost < 0:
+        Ar = Ar - rightmost * np.eye(n)  # rounding must not make an integrator stable
     matrix = np.block([[Ar / unit, Br * into / unit], [Cr * out_of[:, None], full.D]])
     stack = np.array([matrix, *(np.pad(term, (n, 0)) for term in model.derivatives)])
     return Realization.from_matrix(stack, n, model.tau, model.owner, model.names)

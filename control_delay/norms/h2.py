@@ -41,8 +41,10 @@ FIRST_PHASES = 30
 def has_feedthrough(model: Realization) -> bool:
     """Tell whether the gain fails to vanish at infinite frequency."""
     model = merge_equal_delays(model)
-    z = np.exp(-1j * np.pi * np.e * model.channel_tau / model.tau.max(initial=1e-300))
-    signals = np.linalg.solve(np.eye(model.nchannels) - model.Dzw * z, model.Dzu)
+    # One frequency for each delay's scale: much shorter ones can cancel to rounding there.
+    omega = np.pi * np.e / np.r_[model.tau, 0.61 * model.tau, [1.0] * (not model.nchannels)]
+    z = np.exp(-1j * omega[:, None, None] * model.channel_tau)
+    signals = np.linalg.solve(np.eye(model.nchannels) - model.Dzw * z, model.Dzu[None])
     return bool(clean_sum(model.D, clean_product(model.Dyw * z, signals)).any())
 
 
@@ -51,7 +53,7 @@ def h2_norm(model: Realization, rtol: float) -> float:
     model = connected_part(merge_equal_delays(model))
     if not model.order:
         return 0.0
-    quadrature = _Quadrature(model.with_tau(phase_roles(model) @ model.tau))
+    quadrature = _Quadrature(model.with_tau(clean_product(phase_roles(model), model.tau)))
     value = quadrature.integrate(0)
     for level in range(1, 30):
         try:

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..model.arrays import Array, clean_product
 from ..model.pade import PadePhase
 from ..model.realization import Realization
 from ..model.structure import common_base, connected_part, phase_roles
@@ -50,7 +50,7 @@ def peak_gain(
     roles = phase_roles(part)
     if pade is not None:
         roles = np.diag(roles.any(axis=0) * 1.0)  # the approximants' phases do not add up
-    nominal = roles @ model.tau + np.minimum(roles, 0.0) @ spans
+    nominal = clean_product(roles, model.tau) + np.minimum(roles, 0.0) @ spans
     search = _Search(part.with_tau(nominal), np.abs(roles) @ spans, pade, rtol, budget, progress)
     if strong:
         search.include_limit(np.eye(len(nominal))[roles.any(axis=1)])

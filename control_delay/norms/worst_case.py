@@ -40,7 +40,7 @@ def worst_case_gain(
         require_retarded(start, f"method={method!r}")
     if method == "lmi":
         check_size(start, order)
-    if (none := zero_margin(start, corner, method)) is not None:
+    if (none := zero_margin(model.with_tau(0 * corner), method)) is not None:
         return _unbounded(method, none.witness)
     edge = nearest_crossing(start, corner, cap=BEYOND_BOX, **vars(effort))
     if edge.witness is not None and (edge.witness.tau <= corner).all():

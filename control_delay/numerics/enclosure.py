@@ -59,7 +59,9 @@ def spectral_norm(matrices: Array) -> Array:
     finite = _is_finite(matrices)
     matrices = np.where(finite[..., None, None], matrices, 0.0)
     if min(matrices.shape[-2:]) <= 1:
-        return np.where(finite, np.linalg.norm(matrices, axis=(-2, -1)), np.inf)
+        return np.where(
+            finite, np.hypot.reduce(np.abs(matrices), axis=(-2, -1), initial=0.0), np.inf
+        )
     return np.where(finite, np.linalg.svd(matrices, compute_uv=False)[..., 0], np.inf)
 
 

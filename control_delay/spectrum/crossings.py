@@ -5,47 +5,42 @@ matrix. The frequency axis is bisected until Gershgorin-type bounds keep all eig
 circle, except on stretches so short that the crossing there can be solved for.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 import scipy.optimize
 
 from ..model.arrays import EPS, Array
+from ..model.errors import UndecidedError
 from ..numerics.box import frequency_cells, subdivide
-from ..numerics.cells import Cells
-from ..numerics.enclosure import ROUNDING, Enclosure, invert, is_contraction
+from ..numerics.enclosure import is_contraction
 from ..numerics.frequency import batch_size
 from ..numerics.loop import Loop
-from ..numerics.modes import MAX_CONDITION, segment_distance
+from ..numerics.modes import segment_distance
+from .cut import CutLoop
 
 SWEEP_BUDGET = 400_000
-FEW_CHANNELS = 5
 
-# Where the open loop may have poles on the axis, its eigenvalues `mu` are replaced by
-# ``(mu - conj(SHIFT)) / (1 - SHIFT mu)``, which keeps the unit circle and has no such poles. Any
-# generic number inside the circle will do; a real one would fail for lossless loops.
-SHIFT = 0.2719 + 0.2141j
+# An eigenvalue rests on the circle in a cell if it stays this close to one point of it.
+RESTING = 1e-7
 
-# A stretch is short enough once the eigenvalues near the circle move less than this on it.
-SHORT_STRETCH = 1e-7
-NEAR_CIRCLE = 1e-3
-
-# A move of at most this much is taken for straight in guessing the first crossing.
-SEEN_MOVE = 1e-2
-
-# Rounding can move them by more, as at a very sharp resonance. Then this relative length will do.
-SHORTEST_STRETCH = 1e-9
-
-# Eigenvalues this close are one repeated eigenvalue.
+# Rounding can move it by more, as at a very sharp resonance. In a cell of this relative length it
+# rests if it stays well within the distance at which eigenvalues count as one repeated eigenvalue.
+SHORTEST_CELL = 1e-9
 SAME_EIGENVALUE = 3e-5
 
-# Crossing frequencies are solved to this relative accuracy.
+# In guessing the first crossing, a move of at most this much is taken for straight.
+SEEN_MOVE = 1e-2
+
+# Crossing frequencies are solved to this relative accuracy, with slopes from cells of the second.
 SOLVED = 16 * EPS
+PROBE = 1e-12
 
 # Where the loop gain leaves one only slowly from zero frequency on, rounding frays the end of that
-# stretch. Stretches that end within this factor of it belong to it.
+# stretch. Stretches that end within this factor of it, at nearly its phase, belong to it.
 FRINGE = 1.05
+FRINGE_ANGLE = 1e-3
 
 # A closest approach within this distance of the circle touches it.
 TOUCHING = 1e-13
@@ -84,164 +79,141 @@ def phase_crossings(
     `beyond_first` times the earliest one's. A crossing at zero frequency needs an infinite delay, and
     is left out.
     """
-    sweep = _Sweep(loop, delay, horizon, beyond_first)
-    low, high = frequency_cells(min(sweep.loop.slow_rate, height) / 30, height)
-    batch = batch_size(8 * sweep.loop.entries)
-    subdivide(sweep.examine, low, high, budget=SWEEP_BUDGET, batch=batch)
-    crossings = [found for stretch in sweep.stretches() for found in sweep.solve(*stretch)]
-    if sweep.horizon < min(
-        [horizon, *(beyond_first * crossing.first_delay for crossing in crossings)]
-    ):
+    sweep = _Sweep(CutLoop(loop, delay), horizon, beyond_first)
+    low, high = frequency_cells(min(loop.slow_rate, height) / 30, height)
+    subdivide(sweep.examine, low, high, budget=SWEEP_BUDGET, batch=batch_size(8 * loop.entries))
+    with np.errstate(all="ignore"):
+        crossings = [found for track in sweep.tracks() if (found := _solve(sweep.cut, track))]
+    earliest = min((crossing.first_delay for crossing in crossings), default=np.inf)
+    if np.isfinite(beyond_first) and sweep.horizon < min(horizon, beyond_first * earliest):
         return phase_crossings(loop, delay, height, horizon)  # a near miss had cut the search short
     return crossings
 
 
+# One row for each eigenvalue that rests on the circle in a cell; `outside` if clearly outside it.
+_RECORD = np.dtype([("low", float), ("high", float), ("value", complex), ("outside", bool)])
+
+
 class _Sweep:
-    def __init__(self, loop: Loop, delay: int, horizon: float, beyond_first: float) -> None:
-        self.loop, self.horizon, self.beyond_first = loop, horizon, beyond_first
-        self.is_cut = np.arange(len(loop.model.tau)) == delay
-        self.channels = np.flatnonzero(loop.model.owner == delay)
-        alone = len(self.channels) == loop.model.nchannels and not loop.partition()[0].poles.size
-        self.shift = 0j if alone else SHIFT
-        self.short = [np.zeros((0, 2))]
-
-    def _shifted_loop(self, s: Array, step: Array, *basis: Array) -> Enclosure:
-        """Close the cut delay through a constant, and read the loop matrix off the result."""
-        cells = Cells.along(s, step, self.loop.model.tau * ~self.is_cut)
-        phasors = cells.phasors * np.where(self.is_cut, self.shift or 1.0, 1.0)
-        K = self.loop.characteristic(replace(cells, phasors=phasors), *basis)
-        identity = np.eye(K.center.shape[1])
-        if not self.shift:
-            return identity - K
-        columns = K[:, self.channels] * np.zeros(1) + identity[:, self.channels]
-        inverse = K.solve(columns)[self.channels, :]
-        return (
-            inverse * np.array(1 - abs(self.shift) ** 2) - np.eye(len(self.channels))
-        ) * np.array(1 / self.shift)
-
-    def _angle(self, shifted: Array) -> Array:
-        """Return the delay phase, in ``[0, 2 pi)``, of shifted eigenvalues on the circle."""
-        return np.angle(_shift(shifted / np.abs(shifted), -self.shift)) % (2 * np.pi)
-
-    def enclose(self, low: Array, high: Array) -> Enclosure:
-        """Enclose the shifted loop matrix in a basis that makes its center triangular."""
-        s, step = 0.5j * (low + high), 0.5j * (high - low)
-        M = self._shifted_loop(s, step)
-        if M.center.shape[1] == 1:
-            return M
-        V = np.linalg.eig(np.nan_to_num(M.center, posinf=0.0, neginf=0.0))[1]
-        inverse = invert(V)
-        skewed = ~(np.abs(inverse).max(axis=(1, 2)) < MAX_CONDITION)
-        V[skewed] = np.linalg.qr(V[skewed])[0]
-        inverse[skewed] = V[skewed].conj().mT
-        if len(self.channels) > FEW_CHANNELS:
-            # Turning a finished entrywise bound loses a factor of the size; start again instead.
-            basis = np.tile(np.eye(self.loop.model.nchannels, dtype=complex), (2, len(s), 1, 1))
-            basis[:, :, self.channels[:, None], self.channels] = V, inverse
-            return self._shifted_loop(s, step, *basis)
-        rest = np.abs(inverse) @ (M.rest + ROUNDING * np.abs(M.center)) @ np.abs(V)
-        return Enclosure(inverse @ M.center @ V, inverse[:, None] @ M.slopes @ V[:, None], rest)
+    def __init__(self, cut: CutLoop, horizon: float, beyond_first: float) -> None:
+        self.cut, self.horizon, self.beyond_first = cut, horizon, beyond_first
+        self.records = [np.zeros(0, _RECORD)]
 
     def examine(self, low: Array, high: Array) -> Array:
-        """Clear cells, record short ones, and ask for the rest to be split."""
-        M = self.enclose(low[:, 0], high[:, 0])
-        values, moves = np.diagonal(M.center, 0, 1, 2), np.diagonal(M.slopes[:, 0], 0, 1, 2)
+        """Finish the cells in which every eigenvalue is off the circle or rests on it."""
+        M = self.cut.enclose(low[:, 0], high[:, 0])
+        values, moves, rests = (np.diagonal(X, 0, 1, 2) for X in (M.center, M.slopes[:, 0], M.rest))
+        angles, ends = self.cut.angle(values), np.abs([values - moves, values + moves])
         outside = segment_distance(np.zeros(1), values, moves) - 1
-        inside = 1 - np.maximum(np.abs(values + moves), np.abs(values - moves))
-        distance = np.maximum(outside, inside)
+        distance = np.maximum(np.maximum(outside, 1 - ends.max(axis=0)), 0.0)
         # Only the arc of angles that a delay up to the horizon can reach matters.
         reach = np.minimum(high * self.horizon, 2 * np.pi)
-        start, end = (_shift(np.exp(1j * angle), self.shift) for angle in (0 * reach, reach))
-        to_arc = np.minimum(np.abs(values - start), np.abs(values - end)) - np.abs(moves)
-        distance = np.where(self._angle(values) > reach, np.maximum(distance, to_arc), distance)
-        coupling = (np.abs(M.center) + np.abs(M.slopes[:, 0])) * (1 - np.eye(values.shape[1]))
-        clear = is_contraction((coupling + M.rest) / np.maximum(distance, 0.0)[:, :, None])
+        to_arc = np.abs(values - self.cut.point(np.array([0 * reach, reach]))).min(axis=0)
+        distance = np.where(angles > reach, np.maximum(distance, to_arc - np.abs(moves)), distance)
+        doubt = (np.abs(M.center) + np.abs(M.slopes[:, 0])) * (1 - np.eye(values.shape[1])) + M.rest
+        clear = is_contraction(doubt / distance[:, :, None])
 
-        near = np.abs(np.abs(values) - 1) < NEAR_CIRCLE
-        movement = np.where(near[:, :, None] & near[:, None, :], M.spread, 0.0).max(axis=(1, 2))
-        shortest = (high - low < SHORTEST_STRETCH * low)[:, 0]
-        limit = np.where(shortest, SAME_EIGENVALUE / 4, SHORT_STRETCH)
-        short = ~clear & near.any(axis=1) & (movement < limit)
-        self.short.append(np.c_[low[short], high[short]])
+        # The same test for the points of the circle that are not next to a resting eigenvalue.
+        limit = np.where(high - low < SHORTEST_CELL * low, SAME_EIGENVALUE / 4, RESTING)
+        resting = (distance < limit) & (np.abs(moves) + rests < limit) & ~clear[:, None]
+        resting &= is_contraction(doubt / np.where(resting, 4 * limit, distance)[:, :, None])[
+            :, None
+        ]
+        cells = np.nonzero(resting)[0]
+        clearly_outside = outside > 100 * TOUCHING + 8 * rests
+        columns = low[cells, 0], high[cells, 0], values[resting], clearly_outside[resting]
+        self.records.append(np.rec.fromarrays(columns, _RECORD))
+
         if np.isfinite(self.beyond_first):
             # An eigenvalue that is seen to pass through the circle ends the search at later delays.
-            passing = (np.abs(values + moves) > 1) != (np.abs(values - moves) > 1)
-            passing &= np.abs(moves) < SEEN_MOVE
-            passing |= short[:, None] & (distance < 10 * SHORT_STRETCH)
-            delays = (
-                self.beyond_first * (self._angle(values) + 3 * np.abs(moves) + NEAR_CIRCLE) / low
+            passing = ((ends[0] > 1) != (ends[1] > 1)) & (np.abs(moves) < SEEN_MOVE)
+            delays = self.beyond_first * (angles + 3 * np.abs(moves) + SEEN_MOVE / 10) / low
+            self.horizon = min(self.horizon, delays[passing | resting].min(initial=np.inf))
+        return 1.0 * (~clear & ~resting.any(axis=1))[:, None]
+
+    def tracks(self) -> list[Array]:
+        """Group the records by eigenvalue and stretch, and drop the stretches at zero frequency."""
+        runs = _adjacent(np.concatenate(self.records))
+        tracks = [track for run in runs for part in _alike(run) for track in _adjacent(part)]
+        at_zero = [track for track in tracks if track["low"][0] == 0]
+        for track in at_zero:
+            last = track["low"] == track["low"][-1]
+            if track["outside"].any() and not track["outside"][last].any():
+                raise UndecidedError("a crossing is lost in a loop gain of one at zero frequency")
+
+        def is_at_zero(track: Array) -> bool:
+            return track["low"][0] == 0 or any(
+                track["high"][-1] <= FRINGE * end["high"]
+                and abs(track["value"][-1] - end["value"]) < FRINGE_ANGLE
+                for end in (zero[-1] for zero in at_zero)
             )
-            self.horizon = min(self.horizon, delays[passing].min(initial=np.inf))
-        return 1.0 * (~clear & ~short)[:, None]
 
-    def stretches(self) -> list[tuple[float, float]]:
-        """Join the short cells that touch, or nearly, and drop the stretch at zero frequency."""
-        cells = np.vstack(self.short)
-        low, high = cells[np.argsort(cells[:, 0])].T
-        widths = high - low
-        breaks = np.flatnonzero(low[1:] - high[:-1] > 4 * np.minimum(widths[1:], widths[:-1]))
-        starts, ends = np.r_[low[:1], low[breaks + 1]], np.r_[high[breaks], high[-1:]]
-        zero = FRINGE * ends[starts == 0].max(initial=0.0)
-        return [(start, end) for start, end in zip(starts, ends) if start > 0 and end > zero]
-
-    def solve(self, low: float, high: float) -> list[PhaseCrossing]:
-        """Return the crossings on a short stretch, one for each distinct eigenvalue."""
-        omega = np.array([low, (low + high) / 2, high])
-        with np.errstate(all="ignore"):
-            values = np.linalg.eigvals(self.enclose(omega, omega).center)
-            near = values[1][np.abs(np.abs(values[1]) - 1) < NEAR_CIRCLE]
-            crossings = []
-            while near.size:
-                same = np.abs(near - near[0]) < SAME_EIGENVALUE
-                crossings += self._solve_group(omega, values, near[same].mean(), int(same.sum()))
-                near = near[~same]
-        return crossings
-
-    def _solve_group(
-        self, omega: Array, values: Array, mean: complex, size: int
-    ) -> list[PhaseCrossing]:
-        low, _, high = omega
-        width = (high - low) / 2
-
-        def members(spectrum: Array) -> Array:
-            return np.argsort(np.abs(spectrum - mean))[:size]
-
-        @cache
-        def follow(at: float) -> tuple[Array, complex, float]:
-            """Return the group, the change of its mean over half the stretch, and its rounding."""
-            M = self.enclose(np.array([at - 1e-3 * width]), np.array([at + 1e-3 * width]))
-            group = members(np.diag(M.center[0]))
-            slope = 1e3 * np.diag(M.slopes[0, 0])[group].mean()
-            return np.diag(M.center[0])[group], slope, np.diag(M.rest[0])[group].max()
-
-        def excess(at: float) -> float:
-            return float(np.log(np.abs(follow(at)[0].mean())))
-
-        def rise(at: float) -> float:
-            group, slope, _ = follow(at)
-            return float((slope / group.mean()).real)
-
-        before, after = (np.abs(side[members(side)]) > 1 for side in values[::2])
-        direction = int(before.sum()) - int(after.sum())
-        transversal = excess(low) * excess(high) < 0
-        if transversal:
-            at = scipy.optimize.brentq(excess, low, high, xtol=SOLVED * low)
-        elif rise(low) * rise(high) < 0:
-            at = scipy.optimize.brentq(rise, low, high, xtol=SOLVED * low)
-        else:
-            at = min((low, high), key=lambda end: abs(excess(end)))
-        group, slope, noise = follow(at)
-        scatter = np.abs(group - group.mean()).max()
-        gap = excess(at) * np.sign(excess(low))
-        if not transversal and not direction and gap > TOUCHING + 4 * noise + scatter:
-            return []
-        doubt = noise + scatter + EPS + transversal * abs(gap)
-        shift = min(2.0, doubt / abs((slope / group.mean()).real)) if transversal else 0.0
-        shift = 2.0 if direction and not transversal else shift
-        angle = float(self._angle(group.mean()))
-        error = shift * width / at + 2.2 * (doubt + shift * abs(slope)) / max(angle, EPS)
-        return [PhaseCrossing(float(at), angle, direction, float(error))]
+        return [track for track in tracks if not is_at_zero(track)]
 
 
-def _shift(values: Array, shift: complex) -> Array:
-    return (values - shift.conjugate()) / (1 - shift * values)
+def _adjacent(records: Array) -> list[Array]:
+    """Sort records by frequency, and split them where their cells are not neighbours, or nearly."""
+    records = records[np.argsort(records["low"])]
+    widths, gaps = records["high"] - records["low"], records["low"][1:] - records["high"][:-1]
+    breaks = np.flatnonzero(gaps > 4 * np.minimum(widths[1:], widths[:-1]))
+    return np.split(records, breaks + 1) if len(records) else []
+
+
+def _alike(records: Array) -> list[Array]:
+    """Split records where their eigenvalues leave a gap around the circle."""
+    angles = np.angle(records["value"] / records["value"][0] * np.exp(1j))
+    order = np.argsort(angles)
+    return np.split(records[order], np.flatnonzero(np.diff(angles[order]) > SAME_EIGENVALUE) + 1)
+
+
+def _solve(cut: CutLoop, track: Array) -> PhaseCrossing | None:
+    """Solve for the crossing of one eigenvalue, which may be repeated, on a stretch."""
+    low, high = track["low"][0], track["high"][-1]
+    size = np.unique(track["low"], return_counts=True)[1].max()
+    middles = (track["low"] + track["high"]) / 2
+
+    @cache
+    def follow(at: float) -> tuple[Array, complex, float]:
+        """Return the repeated eigenvalue's members, the slope of their mean, and their rounding."""
+        M = cut.enclose(np.array([at * (1 - PROBE)]), np.array([at * (1 + PROBE)]))
+        values, slopes, rests = (np.diag(X) for X in (M.center[0], M.slopes[0, 0], M.rest[0]))
+        group = np.argsort(np.abs(values - np.interp(at, middles, track["value"])))[:size]
+        return values[group], slopes[group].mean() / (at * PROBE), rests[group].max()
+
+    def excess(at: float) -> float:
+        return float(np.log(np.abs(follow(at)[0].mean())))
+
+    def rise(at: float) -> float:
+        group, slope, _ = follow(at)
+        return float((slope / group.mean()).real)
+
+    direction = int((np.abs(follow(low)[0]) > 1).sum() - (np.abs(follow(high)[0]) > 1).sum())
+    transversal = excess(low) * excess(high) < 0
+    if transversal:
+        at = scipy.optimize.brentq(excess, low, high, xtol=SOLVED * low)
+    elif rise(low) * rise(high) < 0:
+        at = scipy.optimize.brentq(rise, low, high, xtol=SOLVED * low)
+    else:
+        at = min((low, high), key=lambda end: abs(excess(end)))
+    group, slope, noise = follow(at)
+    scatter, gap = np.abs(group - group.mean()).max(), excess(at) * np.sign(excess(low))
+    # On a long stretch the eigenvalue hugs the circle, and could cross it anywhere.
+    travel = np.abs(track["value"] - group.mean()).max()
+    is_long = travel > SAME_EIGENVALUE
+    if not (transversal or direction or is_long) and gap > TOUCHING + 4 * noise + scatter:
+        return None
+    doubt = noise + scatter + EPS + transversal * abs(gap)
+    if transversal and not is_long:
+        shift = min(high - low, doubt / (abs(rise(at)) or EPS**4))
+    else:
+        shift = high - low if direction or is_long else 0.0
+    # Undoing the shift of the circle stretches angles by less than this factor.
+    angle, blur = (
+        float(cut.angle(group.mean())),
+        2.2 * (doubt + shift * abs(slope) + is_long * travel),
+    )
+    if angle + blur > 2 * np.pi:
+        return PhaseCrossing(float(at), 0.0, direction, 0.0)  # it may be just past a full turn
+    return PhaseCrossing(
+        float(at), angle, direction, float(shift / (at + shift) + blur / max(angle, EPS))
+    )

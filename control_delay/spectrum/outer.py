@@ -13,6 +13,9 @@ from .neutral import feedthrough_bound
 RUNG = 1.5
 RUNGS = 64
 
+# A height below this share of the slowest scale saves nothing, and its square could underflow.
+LOWEST_HEIGHT = 1e-12
+
 
 def root_free_height(loop: Loop, line: float = 0.0, strong: bool = True) -> float:
     """Return a height such that no root has ``Re s >= line`` and ``|Im s| >= height``.
@@ -32,7 +35,7 @@ def root_free_height(loop: Loop, line: float = 0.0, strong: bool = True) -> floa
                 break
     if not np.isfinite(best):
         raise UndecidedError(f"the roots right of {line:g} could not be confined")
-    return float(best)
+    return max(float(best), LOWEST_HEIGHT * loop.slow_rate)
 
 
 def field_of_values_height(loop: Loop, line: float) -> float:

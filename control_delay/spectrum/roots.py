@@ -1,6 +1,7 @@
 """Poles, spectral abscissa and stability of a whole system, loop by loop."""
 
 import warnings
+from itertools import product, starmap
 
 import numpy as np
 import scipy.linalg
@@ -181,7 +182,7 @@ def _factors(model: Realization) -> tuple[Array, list[RootFinder]]:
 
 
 def _delays_cancel(model: Realization) -> bool:
-    """Tell whether ``det(I - G(s) Z)`` is one for all `s` and `Z`, up to rounding.
+    """Tell whether ``det(I - G(s) Z)`` is one for all `s`, up to rounding.
 
     Left of the axis ``exp(-s tau)`` would magnify that rounding into roots that do not exist.
     """
@@ -193,20 +194,29 @@ def _delays_cancel(model: Realization) -> bool:
     if abs(markov.sum()) > 1e-6 * np.abs(markov).sum() and len(model.tau) == 1:
         return False
 
-    def cancels(rate: float) -> bool:
+    def cancels(rate: float, tau: float) -> bool:
         G = model.F @ solve(rate * (0.61 + 0.83j) * np.eye(n) - model.A, model.H) + model.Dzw
-        G = G * np.exp(1j * (1.0 + model.owner) ** 2) / (np.abs(G).max() or 1.0)
-        powers = np.arange(1, q + 1)
-        return all(
-            abs(np.trace(np.linalg.matrix_power(G, k)))
-            <= CANCELLED * np.trace(np.linalg.matrix_power(np.abs(G), k))
-            for k in powers
-        )
+        G = G * np.exp(2.3137j * model.channel_tau / tau)
+        change, terms = _determinant_change(G, -1), _determinant_change(np.abs(G), 1)
+        return bool(abs(change) <= CANCELLED * terms.real < np.inf)
 
-    if not cancels(typical_rate(model)):
+    delays = np.unique(model.channel_tau)
+    if not cancels(typical_rate(model), delays[0]):
         return False
     rates = np.abs(np.linalg.eigvals(model.A))
-    return all(map(cancels, np.r_[1 / model.channel_tau.max(), rates[rates > 0]]))
+    points = product(np.r_[1 / delays[-1], rates[rates > 0]], np.r_[delays, 0.61 * delays[0]])
+    return all(starmap(cancels, points))
+
+
+def _determinant_change(G: Array, sign: int) -> complex:
+    """Return ``det(I - G) - 1`` by Newton's identities; with `sign` 1, all terms are added."""
+    traces, coefficients, power = [], [1.0 + 0j], np.eye(len(G))
+    with np.errstate(all="ignore"):
+        for k in range(1, len(G) + 1):
+            power = power @ G
+            traces.append(np.trace(power))
+            coefficients.append(sign * np.dot(coefficients[::-1], traces) / k)
+    return sum(coefficients[1:])
 
 
 def require_stable(model: Realization, purpose: str) -> None:

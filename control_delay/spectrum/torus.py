@@ -29,7 +29,7 @@ SMALL_CELL = 2_000
 
 def cell_budget(loop: Loop, cells: int) -> int:
     """Scale a default budget down for large systems, to bound the time."""
-    return max(cells // 50, min(cells, cells * SMALL_CELL // loop.entries))
+    return max(cells // 50, min(cells, cells * SMALL_CELL // max(loop.entries, 1)))
 
 
 def project(

@@ -28,6 +28,8 @@ def zeros(model: Realization, line: float | None = None) -> Array:
     """Return the zeros on or right of a line, or the dominant ones, rightmost first."""
     if model.ninputs != model.noutputs:
         raise NoZeros(f"zeros need a square system, not shape {model.D.shape}; index a square part")
+    if not model.matrix.size:
+        return np.zeros(0, dtype=complex)
     model = balanced(merge_equal_delays(model))
     pencil = _system_pencil(model)
     if _is_always_singular(pencil, typical_rate(model)):
@@ -37,8 +39,8 @@ def zeros(model: Realization, line: float | None = None) -> Array:
         return poles(dynamics, line)
     if line is not None:
         raise LimitError(
-            f"infinitely many zeros may lie right of {line:g}: a later path dominates an earlier one "
-            "at high frequency; leave right_of out to get the zeros of lowest frequency"
+            f"the zeros right of {line:g} cannot be confined, as when a later path dominates an "
+            "earlier one at high frequency; leave right_of out to get the zeros of lowest frequency"
         )
     delay = float(model.tau.max())
     found = RootSet(pencil.log_derivative, delay, min(1 / delay, typical_rate(model)))
@@ -67,7 +69,7 @@ def _system_pencil(model: Realization) -> Pencil:
 
 def _is_always_singular(pencil: Pencil, rate: float) -> bool:
     points = rate * np.array([0.61 + 0.83j, 0.0013 + 0.0011j])
-    phasors = np.exp(1j * np.outer([1.0, 1.7], (1.0 + np.arange(len(pencil.tau))) ** 2))
+    phasors = np.exp(1j * np.outer([2.3137, 1.4142], pencil.tau / pencil.tau.min(initial=np.inf)))
     return all(map(is_singular, pencil.at(points, phasors)))
 
 

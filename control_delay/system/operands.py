@@ -169,7 +169,7 @@ def signal_indices(key: Any, labels: list[str], kind: str) -> Array:
                 if item not in labels:
                     raise ValueError(f"unknown {kind} {item!r}; the {kind}s are {labels}")
                 positions.append(labels.index(item))
-            elif not isinstance(item, numbers.Integral):
+            elif isinstance(item, bool) or not isinstance(item, numbers.Integral):
                 raise TypeError(
                     f"an {kind} index must be a number, a name or a slice, not {item!r}"
                 )

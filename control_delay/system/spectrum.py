@@ -46,7 +46,7 @@ def zeros(self: DelayStateSpace, right_of: float | None = None) -> Array:
     """Return the invariant zeros of a square system, as `poles` returns the roots.
 
     If zeros go on to the right without end, as for ``exp(-s) + 1 / (s + 1)``, a line is refused, and
-    the default is those of lowest frequency.
+    the default is those of lowest frequency within ``8 / max(tau)`` of the imaginary axis.
 
     Examples
     --------

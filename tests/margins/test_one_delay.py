@@ -177,3 +177,34 @@ def test_random_windows_with_a_fixed_delay(seed):
 def test_too_many_crossings_are_refused():
     with pytest.raises(cd.LimitError, match="max_delay"):
         systems.benchmark().stability_windows(1e9)
+
+
+@pytest.mark.parametrize("gain", [0.3, 0.8, 1.7])
+@pytest.mark.parametrize("rate", [1e4, 1e5, 3e6])
+def test_an_eigenvalue_resting_near_the_circle_hides_no_crossing(rate, gain):
+    A, Ad = np.diag([-rate, 0]), np.array([[-0.9995 * rate, 1], [1e-6, -gain]])
+    sys, truth = cd.DelayStateSpace(A, Ad, 1), oracles.single_delay_margin(A, Ad)
+    assert sys.delay_margin().value == pytest.approx(truth, rel=1e-8)
+    assert sys.stability_windows(1.3 * truth)[0] == pytest.approx((0, truth), rel=1e-8)
+
+
+def test_nor_does_one_of_a_neutral_loop():
+    plant = ct.ss(0, [[0, 1]], [[0], [1]], [[0.9995, 1e-3], [1e-3, 0]])
+    assert cd.feedback(plant * cd.delay(1)).delay_margin().value == pytest.approx(
+        np.pi / 2, rel=1e-4
+    )
+
+
+@pytest.mark.parametrize("gain", [3e-3, 1e-3, 1e-4])
+def test_nor_does_one_that_hugs_the_circle_from_zero_frequency_on(gain):
+    turn = np.array([[0.6, -0.8], [0.8, 0.6]])
+    plant = ct.append(ct.ss(1 / (s**2 + np.sqrt(2) * s + 1)), ct.ss(gain / s))
+    check(cd.feedback(turn * plant * turn.T * cd.delay(1)).delay_margin(), np.pi / 2 / gain, 1e-8)
+
+
+def test_a_neutral_delay_fixed_at_zero_counts_everywhere():
+    sys = cd.DelayStateSpace(-1, [-2, 0], [0.3, 0], Nd=[0, -1.5])
+    assert not sys.is_stable()
+    assert sys.delay_margin(vary=0).upper == 0
+    assert sys.worst_case_gain([0.3, 0]).lower == np.inf
+    assert not sys.stability_windows(3, [1, 0])

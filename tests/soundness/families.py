@@ -103,6 +103,15 @@ def stiff(rng):
     return Case(A, [rate * np.eye(2 * n, k=-n)], case.tau, mix=False)
 
 
+def nearly_neutral(rng):
+    """A fast state whose loop gain stays just below one, weakly coupled to a slow loop."""
+    case, rate = plain(rng, 1, rng.integers(1, 3)), 10 ** rng.uniform(2, 6)
+    A = scipy.linalg.block_diag(case.A, -rate)
+    Ad = scipy.linalg.block_diag(case.Ad[0], -rate * (1 - 10 ** rng.uniform(-4, -1)))
+    Ad[:-1, -1], Ad[-1, :-1] = 1e-6, 1.0
+    return Case(A, [Ad], case.tau, mix=False, slack=1e-7)
+
+
 def lightly_damped(rng):
     case, omega = plain(rng, 1, rng.integers(1, 3)), 10 ** rng.uniform(0, 3)
     decay = omega * 10 ** rng.uniform(-6, -3)
@@ -167,6 +176,7 @@ FAMILIES = (
     plain,
     commensurate,
     stiff,
+    nearly_neutral,
     lightly_damped,
     identical_copies,
     defective,
