@@ -7,9 +7,13 @@ its output, in which ``...`` stands for anything.
 import doctest
 import re
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
+
+import control_delay as cd
 
 ROOT = Path(__file__).parent.parent
 SNIPPET = re.compile(r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?", re.DOTALL)
@@ -39,3 +43,13 @@ def test_page(page, tmp_path, monkeypatch, capsys):
         assert not expected or doctest.OutputChecker().check_output(expected, printed, flags), (
             printed
         )
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"\.\. auto\w+:: (\w+)", (ROOT / "docs/api.md").read_text("utf-8"))
+    assert sorted(listed) == sorted(cd.__all__)
+
+
+def test_importing_the_package_leaves_cvxpy_alone():
+    script = "import sys, control_delay; sys.exit('cvxpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], cwd=ROOT).returncode == 0
