@@ -35,7 +35,11 @@ def warn_if_wide(found: Distance, rtol: float) -> None:
     """Warn if the search stopped short of the tolerance."""
     if np.isfinite(found.upper) and found.upper - found.lower > max(rtol, 1e-6) * found.upper:
         message = f"the search ended with the bracket [{found.lower:.6g}, {found.upper:.6g}]"
-        warnings.warn(f"{message}; raise budget= to narrow it", AccuracyWarning, stacklevel=4)
+        warnings.warn(
+            f"{message}; unless rounding is the cause, a larger budget= narrows it",
+            AccuracyWarning,
+            stacklevel=4,
+        )
 
 
 def zero_margin(start: Realization, method: str) -> Bound | None:

@@ -197,9 +197,11 @@ def _solve(cut: CutLoop, track: Array) -> PhaseCrossing | None:
         at = min((low, high), key=lambda end: abs(excess(end)))
     group, slope, noise = follow(at)
     scatter, gap = np.abs(group - group.mean()).max(), excess(at) * np.sign(excess(low))
-    # On a long stretch the eigenvalue hugs the circle, and could cross it anywhere.
+    # On a long stretch the eigenvalue hugs the circle: unless it is steady, it could cross anywhere.
     travel = np.abs(track["value"] - group.mean()).max()
-    is_long = travel > SAME_EIGENVALUE
+    change = excess(high) - excess(low)
+    is_steady = transversal and all(rise(x) * (high - low) / change > 0.5 for x in (low, at, high))
+    is_long = travel > SAME_EIGENVALUE and not is_steady
     if not (transversal or direction or is_long) and gap > TOUCHING + 4 * noise + scatter:
         return None
     doubt = noise + scatter + EPS + transversal * abs(gap)

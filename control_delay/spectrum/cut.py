@@ -20,6 +20,9 @@ SHIFT = 0.2719 + 0.2141j
 FEW_CHANNELS = 5
 MANY_CELLS = 100
 
+# Eigenvalues this close may be one defective eigenvalue, scattered by rounding.
+CLUSTER = 1e-3
+
 
 class CutLoop:
     """A root is at ``j omega`` if an eigenvalue of this matrix is ``point(omega * tau)``."""
@@ -44,11 +47,7 @@ class CutLoop:
         M = self._matrix(s, step)
         if M.center.shape[1] == 1:
             return M
-        V = np.linalg.eig(np.nan_to_num(M.center, posinf=0.0, neginf=0.0))[1]
-        inverse = invert(V)
-        skewed = ~(np.abs(inverse).max(axis=(1, 2)) < MAX_CONDITION)
-        V[skewed] = np.linalg.qr(V[skewed])[0]
-        inverse[skewed] = V[skewed].conj().mT
+        V, inverse = _separating_basis(np.nan_to_num(M.center, posinf=0.0, neginf=0.0))
         if len(self.channels) > FEW_CHANNELS or len(s) > MANY_CELLS:
             basis = np.tile(np.eye(self.loop.model.nchannels, dtype=complex), (2, len(s), 1, 1))
             basis[:, :, self.channels[:, None], self.channels] = V, inverse
@@ -67,6 +66,29 @@ class CutLoop:
         columns = K[:, self.channels] * np.zeros(1) + identity[:, self.channels]
         inverse = K.solve(columns)[self.channels, :] * np.array(1 - abs(self.shift) ** 2)
         return (inverse - np.eye(len(self.channels))) * np.array(1 / self.shift)
+
+
+def _separating_basis(matrices: Array) -> tuple[Array, Array]:
+    """Return bases, and their inverses, that triangularize and are as diagonal as is safe."""
+    values, V = np.linalg.eig(matrices)
+    inverse = invert(V)
+
+    def skewed() -> Array:
+        return np.flatnonzero(~(np.abs(inverse).max(axis=(1, 2)) < MAX_CONDITION))
+
+    if (cells := skewed()).size:
+        # The eigenvectors of a defective eigenvalue are nearly parallel: orthogonalize only those.
+        part, near = V[cells], np.abs(values[cells, :, None] - values[cells, None]) < CLUSTER
+        for j in np.flatnonzero(np.triu(near.any(axis=0), 1).any(axis=0)):
+            earlier, column = part[:, :, :j] * near[:, None, :j, j], part[:, :, j : j + 1]
+            for _ in range(2):
+                column -= earlier @ (earlier.conj().mT @ column)
+                column /= np.linalg.norm(column, axis=1, keepdims=True)
+        V[cells], inverse[cells] = part, invert(part)
+    if (cells := skewed()).size:
+        V[cells] = np.linalg.qr(np.linalg.eig(matrices[cells])[1])[0]
+        inverse[cells] = V[cells].conj().mT
+    return V, inverse
 
 
 def _shifted(values: Array, shift: complex) -> Array:

@@ -208,3 +208,10 @@ def test_a_neutral_delay_fixed_at_zero_counts_everywhere():
     assert sys.delay_margin(vary=0).upper == 0
     assert sys.worst_case_gain([0.3, 0]).lower == np.inf
     assert not sys.stability_windows(3, [1, 0])
+
+
+def test_two_equal_loops_in_cascade_seen_in_a_mixed_basis():
+    A, Ad = np.array([[1.76, 1.96], [-0.28, 0.4]]), np.array([[-3.02, 0.34], [-0.71, 0.27]])
+    cascade = np.kron(np.eye(2), A) + np.eye(4, k=2), [np.kron(np.eye(2), Ad)]
+    sys = cd.DelayStateSpace(*systems.disguised(np.random.default_rng(0), *cascade), 1)
+    check(sys.delay_margin(), oracles.single_delay_margin(A, Ad), 1e-6)

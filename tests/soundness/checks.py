@@ -70,7 +70,11 @@ def poles(case):
     longest = case.tau.max() or 1.0
     chain = max((np.log(np.abs(np.linalg.eigvals(N)).max()) for N in case.Nd), default=-np.inf)
     line = max(-1.0, chain / 2) / longest
-    found = case.system.poles(right_of=line * case.unit) / case.unit
+    try:
+        found = case.system.poles(right_of=line * case.unit) / case.unit
+    except cd.LimitError:  # a nearly neutral system has too many roots there
+        line *= 1e-5
+        found = case.system.poles(right_of=line * case.unit) / case.unit
     if not is_root(case, case.tau, found):
         yield MISSED_ROOT
     expected = oracles.collocation_roots(
