@@ -117,6 +117,11 @@ def pade_margin(case):
     yield from margin_faults(case, case.system.delay_margin(method="pade", order=3, rtol=1e-2))
 
 
+def lmi_margin(case):
+    require(not case.Nd and case.system.order + 3 * sum(case.system.to_lft()[2]) <= 8)
+    yield from margin_faults(case, case.system.delay_margin(method="lmi", order=3, rtol=0.05))
+
+
 def certify(case):
     """Ask for a certificate just beyond the margin, and for one well inside it."""
     require(not case.Nd and case.system.order + 3 * sum(case.system.to_lft()[2]) <= 16)
@@ -222,6 +227,30 @@ def commensurate_radius(case):
         yield from verdict_faults(True, not unstable_for_some_phases(perturbed(case, gain)))
 
 
+def matrix_measure_margin(case):
+    require(case.one_delay and not case.Nd and case.copies == 1 and case.margin == np.inf)
+    B, C = signal_matrices(case)
+    uncertainty = cd.Parametric([B[:, :1] @ C, B[:, 1:] @ C], None, bounds=1)
+    size = min(case.system.matrix_measure_margin(uncertainty, p=1, T="optimal").value, 1e3)
+    for signs in product((-0.999, 0.999), repeat=2):
+        yield from verdict_faults(
+            True, not unstable_for_some_phases(perturbed(case, size * np.array(signs)))
+        )
+
+
+def decay_rate(case):
+    """Ask for a little more than the decay at the longest delays."""
+    require(not case.Nd and case.tau.max() < 3)
+    rate = -oracles.abscissa(case.A, case.Ad, case.tau, 30)
+    require(1e-4 < rate < 8)
+    options = {"decay_rate": 1.01 * rate * case.unit, "max_delay": case.tau / case.unit}
+    verdicts = (
+        case.system.delay_independent_test(**options),
+        case.system.matrix_measure_test(p=1, T="optimal", **options),
+    )
+    yield from [FALSE_STABLE] * any(verdicts)
+
+
 def stability_radius(case):
     require(case.is_stable(case.tau))
     options = [{}, {"method": "implicit"}]
@@ -271,6 +300,16 @@ def loop_margins(case):
             yield from verdict_faults(True, perturbed(case, [-gain, 0]).is_stable(case.tau))
 
 
+def disk_margin(case):
+    """A disk of size `a` holds the gains from ``(2 - a) / (2 + a)`` to its inverse."""
+    require(
+        case.copies == 1 and case.tau.max() < 30 and perturbed(case, [-1, 0]).is_stable(case.tau)
+    )
+    size = 0.999 * min(cd.disk_margins(case.system[0, 0])[0], 1.6)
+    for gain in ((2 - size) / (2 + size), (2 + size) / (2 - size)):
+        yield from verdict_faults(True, perturbed(case, [-gain, 0]).is_stable(case.tau))
+
+
 def nyquist_count(case):
     require(case.copies == 1 and case.tau.max() < 30 and case.is_stable(case.tau))
     count = cd.nyquist_response(case.system[0, 0], warn_encirclements=False).count
@@ -292,6 +331,7 @@ CHECKS = [
     spectral_abscissa,
     exact_margin,
     pade_margin,
+    lmi_margin,
     certify,
     windows,
     stability_chart,
@@ -303,7 +343,10 @@ CHECKS = [
     commensurate_test,
     commensurate_radius,
     matrix_measure_test,
+    matrix_measure_margin,
+    decay_rate,
     loop_margins,
+    disk_margin,
     nyquist_count,
 ]
 
