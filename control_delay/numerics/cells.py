@@ -77,6 +77,10 @@ class Cells:
         """The number of parameters of a cell."""
         return int(self.turns.shape[1])
 
+    def take(self, cells: Array) -> Cells:
+        """Keep the indexed cells."""
+        return Cells(self.s[cells], self.step[cells], self.phasors.take(cells), self.turns[cells])
+
     def weights(self, slopes: Array, rest: Array) -> Array:
         """Share out the doubt of an enclosure among the parameters, to choose a side to bisect.
 

@@ -15,6 +15,7 @@ from .cells import Cells
 from .enclosure import ROUNDING, Enclosure, invert
 from .frequency import DIRECT_STATES, in_batches
 from .modes import FAIR_NOISE, SECOND_OPINION_STATES, Modes, block_diagonalize
+from .pencil import Pencil
 from .variation import Variation
 
 # Poles this close to the swept line, relative to their size, would force tiny cells. Up to
@@ -26,52 +27,8 @@ MAX_KEPT = 12
 # So do poles this slow beside the loop, whose high gain would cancel badly in closing it.
 SLOW_POLE = 0.03
 
-
-class Pencil:
-    """The matrix ``s E - A - sum_k Ad[k] exp(-s tau[k])``."""
-
-    def __init__(self, E: Array, A: Array, Ad: Array, tau: Array) -> None:
-        self.E, self.A, self.Ad, self.tau = E, A, Ad, tau
-
-    @classmethod
-    def of(cls, model: Realization) -> Pencil:
-        """Write the characteristic matrix in the states, and also the channels if they interact."""
-        n, q, count = model.order, model.nchannels, len(model.tau)
-        if not model.Dzw.any():
-            Ad = np.array(model.state_matrices()[1]).reshape(count, n, n)
-            return cls(np.eye(n), model.A, Ad, model.tau)
-        matrix, owner = model.loop_matrix, np.r_[np.full(n, -1), model.owner]
-        E = np.diag(owner < 0).astype(float)
-        Ad = matrix * (owner == np.arange(count)[:, None, None])
-        return cls(E, matrix * (owner < 0) + E - np.eye(n + q), Ad, model.tau)
-
-    def combine(self, weights: Array) -> Array:
-        """Return ``sum_k weights[..., k] Ad[k]``."""
-        flat = weights @ self.Ad.reshape(len(self.Ad), self.A.size)
-        return flat.reshape(*weights.shape[:-1], *self.A.shape)
-
-    def at(self, s: Array, phasors: Array) -> Array:
-        """Evaluate at points `s` with the given ``(points, delays)`` phasors."""
-        return s[:, None, None] * self.E - self.A - self.combine(phasors)
-
-    def log_derivative(self, s: Array) -> Array:
-        """Return ``f'/f`` of the determinant; NaN exactly at a root."""
-        phasors = np.exp(-s[:, None] * self.tau)
-        derivative = self.E + self.combine(phasors * self.tau)
-        return np.einsum("bij,bji->b", invert(self.at(s, phasors)), derivative)
-
-    def variation(self, cells: Cells) -> Variation:
-        """Describe the matrix on each cell relative to its center."""
-        z = cells.phasors
-        center = self.at(cells.s, z.center[:, 0])
-        inverse = invert(center)
-        terms = inverse[:, None] @ self.Ad
-        flat = terms.reshape(len(center), len(self.Ad), self.A.size)
-        slopes = (-z.slopes[:, :, 0] @ flat).reshape(len(center), cells.parameters, *self.A.shape)
-        is_identity = np.array_equal(self.E, np.eye(len(self.E)))
-        slopes[:, 0] += cells.step[:, None, None] * (inverse if is_identity else inverse @ self.E)
-        rest = ROUNDING * np.abs(inverse) @ (np.abs(center) + np.abs(self.A))
-        return Variation(center, slopes, z.rest[:, 0, :, None, None] * terms, rest)
+# A search that brings this many cells at once is worth a second attempt at each.
+LARGE_SEARCH = 100
 
 
 class Loop:
@@ -182,12 +139,37 @@ class Loop:
 
     def transfer(self, cells: Cells) -> Enclosure:
         """Enclose the transfer matrix; a finite rest also proves that the cell holds no root."""
-        return _closed(*self._enclose_all(cells))
+        return self._sharpened(_closed(*self._enclose_all(cells)), cells)
 
     def transfer_for_search(self, cells: Cells) -> tuple[Enclosure, Cells]:
         """Return `transfer`, and the cells with their `nearness` filled in."""
         K, B, C, D = self._enclose_all(cells)
-        return _closed(K, B, C, D), self._located(cells, invert(K.center)[:, None] @ K.slopes)
+        T = self._sharpened(_closed(K, B, C, D), cells)
+        return T, self._located(cells, invert(K.center)[:, None] @ K.slopes)
+
+    def _sharpened(self, T: Enclosure, cells: Cells) -> Enclosure:
+        """In a search that has grown large, try again with all states kept where the rest prevails.
+
+        Near a pole the open loop's terms are large, and their bounds do not cancel as they do.
+        """
+        model, rest = self.model, np.nan_to_num(T.rest.sum(axis=(1, 2)), nan=np.inf)
+        if len(rest) < LARGE_SEARCH or not 0 < model.order <= SECOND_OPINION_STATES:
+            return T
+        poor = np.flatnonzero(~(rest < np.abs(T.slopes).sum(axis=(1, 2, 3))))
+        opened, n, part = model.opened(), model.order, cells.take(poor)
+        # Bordering needs no triangular form, so all of `A` can stand as the coupling.
+        states = Modes(
+            np.zeros(n), opened.A, np.zeros(n), np.zeros(n), opened.B, opened.C, opened.D
+        )
+        zero = np.zeros((len(poor), cells.parameters, *opened.D.shape), dtype=complex)
+        P = _bordered(Enclosure(opened.D + zero[:, 0], zero, zero[:, 0].real), states, part)
+        other = _closed(*self._split(P, _followed_by_ones(part.phasors[:, model.owner], n)))
+        better = other.rest.sum(axis=(1, 2)) < rest[poor]
+        for mine, theirs in zip(
+            (T.center, T.slopes, T.rest), (other.center, other.slopes, other.rest)
+        ):
+            mine[poor[better]] = theirs[better]
+        return T
 
     def transfer_beyond(self, heights: Array, phasors: Enclosure) -> Enclosure:
         """Enclose the transfer matrix at all frequencies from `heights` on, which may be infinite."""

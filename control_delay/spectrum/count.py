@@ -17,7 +17,8 @@ from ..numerics.box import PrecisionReached, frequency_cells, subdivide
 from ..numerics.cells import Cells
 from ..numerics.enclosure import WIDE_ANGLE, is_contraction
 from ..numerics.frequency import batch_size
-from ..numerics.loop import Loop, Pencil
+from ..numerics.loop import Loop
+from ..numerics.pencil import Pencil
 from ..numerics.variation import Variation
 from .neutral import channel_feedthrough
 from .outer import field_of_values_height, root_free_height

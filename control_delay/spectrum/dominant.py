@@ -7,7 +7,8 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.errors import AccuracyWarning, LimitError, UndecidedError
-from ..numerics.loop import Loop, Pencil
+from ..numerics.loop import Loop
+from ..numerics.pencil import Pencil
 from .count import count_in_window
 from .finder import FEW_ROOTS, RootFinder
 from .refine import RootSet

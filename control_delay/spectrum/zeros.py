@@ -10,7 +10,7 @@ from ..model.errors import LimitError
 from ..model.pade import pade_matrices
 from ..model.realization import Realization
 from ..model.structure import balanced, merge_equal_delays, typical_rate
-from ..numerics.loop import Pencil
+from ..numerics.pencil import Pencil
 from .dominant import lowest_roots
 from .finder import ORDER_OFFSET, ORDER_PER_RADIAN
 from .refine import RootSet, rightmost_first

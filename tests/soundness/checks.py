@@ -156,7 +156,9 @@ def worst_case_gain(case):
     sampled = max(sampled_gain(case, share * h + 0 * case.tau) for share in (0, 0.5, 1))
     small = case.system.order + 3 * sum(case.system.to_lft()[2]) <= 12
     for method in ("exact", "pade", "lmi")[: 2 + small]:
-        bound = case.system.worst_case_gain(h / case.unit, method=method, order=3, rtol=1e-2)
+        bound = case.system.worst_case_gain(
+            h / case.unit, method=method, order=3, rtol=1e-2, budget=30_000
+        )
         if bound.upper < sampled * (1 - case.slack):
             yield MISSED_TRUTH
         if bound.lower < np.inf:
