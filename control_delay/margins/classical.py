@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +11,7 @@ from ..model.arrays import CANCELLATION, Array
 from ..model.errors import LimitError, UndecidedError
 from ..model.realization import Realization
 from ..model.results import format_down
+from ..model.warn import warn_caller
 from ..spectrum.roots import is_stable
 from .crossovers import STRAIGHT, gain_crossovers, later_phase_crossovers, phase_crossovers
 from .curve import Curve
@@ -27,8 +26,6 @@ MAX_TURNS = 10_000
 
 # Crossovers whose gain is this many times above one, or below the loop's usual gain, are left out.
 GAIN_RANGE = 1e8
-
-LIBRARIES = ("control_delay", "control")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -139,14 +136,6 @@ def warn_unless_stable(stable: bool | None, subject: str, consequence: str) -> N
     if not stable:
         state = "could not be shown stable" if stable is None else "is not stable"
         warn_caller(f"{subject} {state}, so {consequence}")
-
-
-def warn_caller(message: str) -> None:
-    """Warn at the user's own line, because Python shows a warning only once for each place."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] in LIBRARIES:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
 
 
 def all_margins(L: Realization, omega_max: float | None = None) -> Margins:

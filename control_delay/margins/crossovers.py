@@ -4,13 +4,13 @@ The axis is bisected until bounds keep the response away from that target, or sh
 line to within `STRAIGHT`. On the short stretches of the second kind the crossings are solved for.
 """
 
-import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from ..model.arrays import Array
 from ..model.errors import AccuracyWarning, UndecidedError
+from ..model.warn import warn_caller
 from ..numerics.box import subdivide
 from ..numerics.cells import Cells
 from ..numerics.enclosure import Enclosure
@@ -143,11 +143,10 @@ def _bands(
 
 
 def _warn_unfinished(kind: str, omega: float) -> None:
-    warnings.warn(
+    warn_caller(
         f"{kind} crossovers were sought only up to the frequency {omega:.6g}, because the gain does "
         "not fall off beyond it; a filter in the loop would settle that",
         AccuracyWarning,
-        stacklevel=2,
     )
 
 

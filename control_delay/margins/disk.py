@@ -1,7 +1,5 @@
 """Margins against a change of gain and phase together: the distance from -1, and disk margins."""
 
-import warnings
-
 import numpy as np
 import scipy.optimize
 
@@ -9,6 +7,7 @@ from ..model import algebra
 from ..model.arrays import Array
 from ..model.errors import AccuracyWarning
 from ..model.realization import Realization
+from ..model.warn import warn_caller
 from ..norms.hinf import peak_gain
 from ..numerics.box import Assessment, frequency_cells, minimize
 from ..numerics.cells import Cells
@@ -119,11 +118,10 @@ def _peak_of_mu(M: Realization) -> tuple[float, float]:
 
 def _warn_if_loose(lower: float, upper: float) -> None:
     if upper > lower * (1 + LOOSE):
-        warnings.warn(
+        warn_caller(
             f"the margin is only known to lie in [{1 / upper:.6g}, {1 / lower:.6g}]; "
             "the lower end is returned",
             AccuracyWarning,
-            stacklevel=2,
         )
 
 

@@ -12,11 +12,12 @@ from ..model.arrays import Array, is_singular
 from ..model.errors import LimitError
 from ..model.realization import Realization
 from ..model.structure import merge_equal_delays, split_loops, typical_rate
+from ..model.warn import warn_caller
 from ..numerics.frequency import Evaluator
 from ..spectrum.finder import MAX_ROOTS
 from ..spectrum.neutral import chain_abscissa, is_strongly_stable
 from ..spectrum.roots import poles
-from .classical import sensitivity, warn_caller
+from .classical import sensitivity
 from .curve import Curve
 from .sampling import DRAWN_TURNS, VISIBLE_GAIN, trace
 

@@ -4,12 +4,11 @@ The dead time's share is known. For the rest, the axis is bisected until the res
 stays in a disc that leaves out the origin, so neighbouring cells fit together in only one way.
 """
 
-import warnings
-
 import numpy as np
 
 from ..model.arrays import Array
 from ..model.errors import AccuracyWarning
+from ..model.warn import warn_caller
 from ..numerics.box import frequency_cells, subdivide
 from .curve import Curve
 
@@ -67,11 +66,10 @@ def _follow(curve: Curve, lowest: float, highest: float) -> tuple[Array, Array]:
         else:
             places = np.geomspace(a or lowest, b, GAP_SAMPLES)
             path = 1j * places
-            warnings.warn(
+            warn_caller(
                 f"between the frequencies {a:.3g} and {b:.3g} the phase was unwrapped from samples, "
                 "and may be off by whole turns from there on; choose a shorter range",
                 AccuracyWarning,
-                stacklevel=2,
             )
         starts.append(places)
         values.append(np.nan_to_num(curve.prompt(path)[:, 0, 0]))

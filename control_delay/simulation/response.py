@@ -1,7 +1,5 @@
 """Simulate an experiment, and measure the error by simulating it again on another mesh."""
 
-import inspect
-import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,6 +9,7 @@ from ..model.arrays import Array
 from ..model.errors import AccuracyWarning
 from ..model.realization import Realization
 from ..model.structure import balanced, balancing_scales, merge_equal_delays
+from ..model.warn import warn_caller
 from . import constant, superposition, varying
 from .experiment import Experiment, arrival_times
 from .piecewise import Piecewise
@@ -71,14 +70,6 @@ def simulate(model: Realization, experiment: Experiment, *, curve: bool = False)
             AccuracyWarning,
         )
     return run.response(later)
-
-
-def warn_caller(message: str, category: type[Warning]) -> None:
-    """Warn at the line that called into the package, however many layers lie between."""
-    level, frame, package = 1, inspect.currentframe(), __name__.split(".")[0]
-    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == package:
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, category, stacklevel=level)
 
 
 def sketch(model: Realization, experiment: Experiment) -> Response:

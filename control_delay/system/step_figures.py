@@ -11,9 +11,10 @@ from ..model.checks import as_array, as_matrix, as_positive
 from ..model.errors import LimitError, UndecidedError
 from ..model.realization import Realization
 from ..model.structure import typical_rate
+from ..model.warn import warn_caller
 from ..simulation.horizon import AT_ORIGIN
 from ..simulation.metrics import Trace, step_figures, without_final_value
-from ..simulation.response import simulate, warn_caller
+from ..simulation.response import simulate
 from ..spectrum.neutral import is_strongly_stable
 from ..spectrum.roots import is_stable, poles
 from .time_requests import Request, output_times

@@ -11,9 +11,10 @@ import numpy as np
 from ..model.arrays import Array
 from ..model.checks import as_integer, as_positive
 from ..model.realization import Realization
+from ..model.warn import warn_caller
 from ..simulation.experiment import Experiment
 from ..simulation.horizon import FEWEST_INTERVALS, default_horizon, even_grid
-from ..simulation.response import simulate, warn_caller
+from ..simulation.response import simulate
 from .operands import signal_indices
 from .time_arguments import as_delay_function, as_inputs, as_start, as_times, is_grid
 from .time_data import TimeResponse
@@ -79,7 +80,7 @@ class Request:
         sys, model, experiments = self.sys, self.model, self.experiments(times)
         responses = [simulate(model, experiment) for experiment in experiments]
         if any(response.impulsive.any() for response in responses):
-            warn_caller(DIRAC_WARNING, UserWarning)
+            warn_caller(DIRAC_WARNING)
         y = np.stack([response.outputs for response in responses], axis=1)
         x = np.stack([response.states for response in responses], axis=1)
         u = np.stack([experiment.inputs.T for experiment in experiments], axis=1)
