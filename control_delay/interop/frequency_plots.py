@@ -1,7 +1,7 @@
 """python-control's frequency plots, for systems with and without delays.
 
 Each function takes the arguments of its namesake and returns the same type. A list may mix both
-kinds of system; without any delay system, the call is python-control's own.
+kinds of system; without any delay system, the figure is python-control's own.
 """
 
 from typing import Any
@@ -17,6 +17,9 @@ from ..system.core import DelayStateSpace
 from ..system.frequency_data import DelayFrequencyResponse, draw_bode, with_plain_names
 from ..system.operands import to_expression
 from .building import has_delay
+from .loop_margins import NO_PROMISE, system_behind, warn_unless_closes_stably
+
+NO_STEADY_STATE = "these gains describe no steady state"
 
 
 def _listed(data: Any) -> list[Any]:
@@ -50,7 +53,11 @@ def bode_plot(data: Any, omega: Any = None, *fmt: Any, **kwargs: Any) -> Any:
     (2, 1)
     """
     if not _needs_us(data):
-        return ct.bode_plot(data, omega, *fmt, **kwargs)
+        plot = ct.bode_plot(data, omega, *fmt, **kwargs)
+        if kwargs.get("display_margins") or kwargs.get("margins"):
+            for L in _listed(data):
+                warn_unless_closes_stably(L, NO_PROMISE)
+        return plot
     return figures.bode(_listed(data), omega, *fmt, **kwargs)
 
 
@@ -107,11 +114,12 @@ def nyquist_response(
     56
     """
     arguments = omega, omega_limits, omega_num, return_contour, warn_encirclements
-    if not has_delay(*_listed(sysdata)):
+    systems = [system_behind(x) for x in _listed(sysdata)]
+    if not has_delay(*systems):
         return ct.nyquist_response(sysdata, *arguments, warn_nyquist, **kwargs)
     responses = [
         figures.nyquist_data(sys, *arguments, warn_nyquist=warn_nyquist, **kwargs)
-        for sys in _listed(sysdata)
+        for sys in systems
     ]
     return ct.NyquistResponseList(responses) if isinstance(sysdata, list | tuple) else responses[0]
 
@@ -124,9 +132,10 @@ def nyquist_plot(data: Any, omega: Any = None, **kwargs: Any) -> Any:
     >>> cd.nyquist_plot(cd.delay(1) / s, unit_circle=True).lines.shape
     (1, 4)
     """
-    if not has_delay(*_listed(data)):
+    systems = [system_behind(x) for x in _listed(data)]
+    if not has_delay(*systems):
         return ct.nyquist_plot(data, omega, **kwargs)
-    return figures.nyquist(_listed(data), omega, **kwargs)
+    return figures.nyquist(systems, omega, **kwargs)
 
 
 def singular_values_plot(data: Any, omega: Any = None, *fmt: Any, **kwargs: Any) -> Any:
@@ -139,9 +148,8 @@ def singular_values_plot(data: Any, omega: Any = None, *fmt: Any, **kwargs: Any)
     """
     if not _needs_us(data):
         return ct.singular_values_plot(data, omega, *fmt, **kwargs)
-    grid = figures.frequency_grid(_listed(data), omega, *figures.grid_options(kwargs))
     responses = []
-    for response in figures.responses_of(_listed(data), grid):
+    for response in figures.responses_to_draw(_listed(data), omega, kwargs):
         if response.plot_type != "svplot":
             finite = np.isfinite(response.frdata).all(axis=(0, 1))
             values = np.linalg.svd(
@@ -169,7 +177,9 @@ def gangof4_plot(P: Any, C: Any, omega: Any = None, **kwargs: Any) -> Any:
     (2, 2)
     """
     if not has_delay(P, C):
-        return ct.gangof4_plot(P, C, omega=omega, **kwargs)
+        plot = ct.gangof4_plot(P, C, omega=omega, **kwargs)
+        warn_unless_closes_stably(P * C, NO_STEADY_STATE)
+        return plot
     parts = to_expression(P, "P"), to_expression(C, "C")
     if any(part.D.shape != (1, 1) for part in parts):
         raise ct.ControlMIMONotImplemented(
@@ -177,7 +187,7 @@ def gangof4_plot(P: Any, C: Any, omega: Any = None, **kwargs: Any) -> Any:
         )
     P, C = (x if isinstance(x, ct.LTI) else ct.tf(M.D.item(), 1) for x, M in zip((P, C), parts))
     S = sensitivity(DelayStateSpace._of(algebra.multiply(*parts))._model)
-    warn_unless_stable(proved_stable(S), "the closed loop", "these gains describe no steady state")
+    warn_unless_stable(proved_stable(S), "the closed loop", NO_STEADY_STATE)
     systems = [P, C, DelayStateSpace._of(S)]
     grid = figures.frequency_grid(systems, omega, *figures.grid_options(kwargs))
     p, c = P(1j * grid, squeeze=False)[0, 0], C(1j * grid, squeeze=False)[0, 0]

@@ -12,6 +12,9 @@ from ..margins import classical, disk
 from ..margins.classical import proved_stable, sensitivity, warn_unless_stable
 from ..model.checks import as_array, as_choice, as_number, as_positive
 from ..model.realization import Realization
+from ..model.warn import warn_caller
+from ..system.core import DelayStateSpace
+from ..system.frequency_data import DelayFrequencyResponse
 from ..system.operands import to_expression, to_model
 from .building import has_delay
 
@@ -20,6 +23,31 @@ NO_PROMISE = "these margins promise nothing"
 
 def _is_list(data: Any) -> bool:
     return isinstance(data, list | tuple) and any(isinstance(x, ct.LTI) for x in data)
+
+
+def system_behind(data: Any) -> Any:
+    """Return the system behind the frequency response of a delay system, and other data as it is."""
+    if isinstance(data, DelayFrequencyResponse):
+        return DelayStateSpace._of(data._model, data.sysname)
+    return data
+
+
+def _is_solvable(sys: Any) -> bool:
+    """Tell whether this is a continuous, proper system, with or without delays."""
+    if isinstance(sys, ct.StateSpace | ct.TransferFunction) and sys.isctime():
+        return not to_expression(sys, "the system").derivatives
+    return has_delay(sys)
+
+
+def _check_ordinary(data: Any) -> None:
+    """Warn where python-control's margins of a system or of samples mislead."""
+    if not isinstance(data, list | tuple):
+        warn_unless_closes_stably(data, NO_PROMISE)
+    elif np.abs(data[1]).max() <= np.pi:
+        warn_caller(
+            "the phase is read in degrees, but looks like the radians of frequency_response(); "
+            "give the system itself"
+        )
 
 
 def _square(L: Any) -> Realization:
@@ -38,16 +66,27 @@ def _siso(L: Any) -> Realization:
     return to_model(L, "L")
 
 
+def decays(sys: Any) -> bool:
+    """Tell whether the poles of one of python-control's systems are stable."""
+    roots = sys.poles()
+    return bool((np.abs(roots) < 1 if sys.isdtime(strict=True) else roots.real < 0).all())
+
+
 def _closes_stably(L: Any) -> bool | None:
     """Judge the closed loop of one of python-control's systems; True for data, which has no roots."""
     if not isinstance(L, ct.StateSpace | ct.TransferFunction):
         return True
     try:
         if L.isdtime(strict=True):
-            return bool((np.abs(ct.ss(L).feedback(np.eye(L.ninputs)).poles()) < 1).all())
+            return decays(ct.ss(L).feedback(np.eye(L.ninputs)))
         return proved_stable(sensitivity(to_expression(L, "L")))
     except ValueError:
         return None
+
+
+def warn_unless_closes_stably(L: Any, consequence: str) -> None:
+    """Warn if unit feedback around one of python-control's systems is not stable."""
+    warn_unless_stable(_closes_stably(L), "the closed loop", consequence)
 
 
 def all_margins(L: Any, *, omega_max: float | None = None) -> Any:
@@ -80,7 +119,7 @@ def all_margins(L: Any, *, omega_max: float | None = None) -> Any:
     if _is_list(L):
         return [all_margins(sys, omega_max=omega_max) for sys in L]
     top = None if omega_max is None else as_positive(omega_max, "omega_max")
-    return classical.all_margins(_square(L), top)
+    return classical.all_margins(_square(system_behind(L)), top)
 
 
 def margin(*args: Any) -> Any:
@@ -97,11 +136,12 @@ def margin(*args: Any) -> Any:
     """
     if len(args) == 1 and _is_list(args[0]):
         return [margin(sys) for sys in args[0]]
-    if len(args) != 1 or not has_delay(args[0]):
+    data = system_behind(args[0]) if len(args) == 1 else args
+    if not has_delay(data):
         result = ct.margin(*args)
-        warn_unless_stable(_closes_stably(args[0]), "the closed loop", NO_PROMISE)
+        _check_ordinary(data)
         return result
-    L = _siso(args[0])
+    L = _siso(data)
     stable = proved_stable(sensitivity(L))
     warn_unless_stable(stable, "the closed loop", NO_PROMISE)
     return classical.siso_margins(L, stable).decisive()
@@ -133,9 +173,10 @@ def stability_margins(
     """
     if _is_list(sysdata):
         return [stability_margins(sys, returnall, epsw, method) for sys in sysdata]
+    sysdata = system_behind(sysdata)
     if not has_delay(sysdata):
         result = ct.stability_margins(sysdata, returnall, epsw, method)
-        warn_unless_stable(_closes_stably(sysdata), "the closed loop", NO_PROMISE)
+        _check_ordinary(sysdata)
         return result
     as_choice(method, "method", ("best", "poly", "frd"))
     L, lowest = _siso(sysdata), as_number(epsw, "epsw")
@@ -165,8 +206,8 @@ def disk_margins(L: Any, omega: Any = None, skew: float = 0.0, returnall: bool =
     ----------
     L : square system
     omega : array_like, optional
-        The frequencies for `returnall`. Otherwise a delay system needs none: its margin is a proved
-        lower bound over all frequencies.
+        The frequencies for `returnall`. Otherwise a continuous system needs none: its margin is a
+        proved lower bound over all frequencies.
     skew : float
         0 balances a rise and a fall of the gain; 1 bounds the sensitivity, -1 its complement.
     returnall : bool
@@ -179,12 +220,12 @@ def disk_margins(L: Any, omega: Any = None, skew: float = 0.0, returnall: bool =
     """
     if _is_list(L):
         return [disk_margins(sys, omega, skew, returnall) for sys in L]
-    skew = as_number(skew, "skew")
+    L, skew = system_behind(L), as_number(skew, "skew")
     if omega is not None:
         omega = as_array(omega, "omega").ravel()
     elif returnall:
         raise ValueError("returnall gives the margins at each frequency; give omega")
-    if omega is not None and not has_delay(L):
+    if omega is not None and not _is_solvable(L):
         result, stable = ct.disk_margins(L, omega, skew, returnall), _closes_stably(L)
         warn_unless_stable(stable, "the closed loop", "its disk margins are zero")
         return result if stable else tuple(np.zeros(np.shape(x))[()] for x in result)
@@ -210,9 +251,9 @@ def bandwidth(sys: Any, dbdrop: float = -3) -> Any:
     """
     if _is_list(sys):
         return [bandwidth(each, dbdrop) for each in sys]
+    if _is_solvable(sys := system_behind(sys)):
+        return DelayStateSpace._of(to_model(sys, "sys")).bandwidth(dbdrop)
     found = ct.bandwidth(sys, dbdrop)
     if isinstance(sys, ct.StateSpace | ct.TransferFunction) and not np.isnan(found):
-        roots = sys.poles()
-        stable = (np.abs(roots) < 1 if sys.isdtime(strict=True) else roots.real < 0).all()
-        warn_unless_stable(bool(stable), "the system", "its bandwidth says nothing of its speed")
+        warn_unless_stable(decays(sys), "the system", "its bandwidth says nothing of its speed")
     return found

@@ -5,6 +5,7 @@ from typing import Any
 
 import control as ct
 
+from ..margins.classical import warn_unless_stable
 from ..simulation.experiment import is_even
 from ..system.core import DelayStateSpace
 from ..system.operands import to_model
@@ -13,6 +14,7 @@ from ..system.time_arguments import as_times, is_grid, with_aliases
 from ..system.time_data import TimeResponse, TimeResponses
 from ..system.time_requests import Request, output_times
 from .building import has_delay
+from .loop_margins import decays
 
 
 @with_aliases
@@ -247,6 +249,8 @@ def step_info(
         ]
     request = _request("step", sysdata, {}) if isinstance(sysdata, ct.LTI) else None
     if request is None:
+        if isinstance(sysdata, ct.LTI):
+            warn_unless_stable(decays(sysdata), "the system", "these figures say little")
         return ct.step_info(sysdata, timepts, timepts_num, final_output, params, band, limits)
     table = step_table(request.sys, timepts, timepts_num, final_output, band, limits)
     return table[0][0] if sysdata.issiso() else table

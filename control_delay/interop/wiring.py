@@ -165,7 +165,7 @@ def minreal(sys: Any, tol: float | None = None, verbose: bool = True) -> Any:
     """
     if not has_delay(sys):
         return ct.minreal(sys, tol, verbose)
-    full = sys._model
+    full = sys._expression
     small = minimal(full, None if tol is None else as_positive(tol, "tol"))
     if verbose:
         print(

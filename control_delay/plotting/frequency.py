@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, MultipleLocator, NullLocator
@@ -19,11 +20,15 @@ def plain(name: str) -> str:
     return name.replace("$", r"\$")
 
 
-def fit_phase_axis(ax: Axes, turn: float) -> None:
-    """Fit the vertical axis to its lines, with ticks at round shares or multiples of `turn`."""
+def fit_phase_axis(ax: Axes, turn: float, floor: float = -np.inf) -> None:
+    """Fit the vertical axis to its lines above `floor`, with ticks at round parts of `turn`."""
     ax.relim()
     ax.autoscale(axis="y")
     low, high = ax.get_ylim()
+    if low < floor:
+        low, high = ax.set_ylim(
+            floor, ax.dataLim.y1 + rcParams["axes.ymargin"] * (ax.dataLim.y1 - floor)
+        )
     ticks = int(np.clip(ax.yaxis.get_tick_space(), 3, PHASE_TICKS))
     steps = [step * turn for step in TICK_STEPS if high - low <= ticks * step * turn]
     ax.yaxis.set_major_locator(MultipleLocator(steps[0]) if steps else MaxNLocator(ticks))

@@ -17,11 +17,15 @@ from ..margins.phase import continuous_phase
 from ..model.arrays import Array
 from ..model.checks import as_number
 from ..model.realization import Realization
+from ..model.warn import warn_caller
 from ..numerics.frequency import Evaluator
 from ..plotting.frequency import fit_phase_axis, make_room, mark_margins, plain, write_margins
 
 # The Nichols grid is repeated for every turn, and past this many it would hide the curve.
 NICHOLS_GRID_TURNS = 8
+
+# The phase axis ends this far below the crossovers, or a delay would dwarf the phase margin.
+TURNS_PAST_MARGINS = 0.75
 
 
 class DelayFrequencyResponse(ct.FrequencyResponseData):
@@ -95,8 +99,7 @@ def with_plain_names(data: Any) -> Any:
 
 def draw_bode(responses: Sequence[Any], *fmt: Any, **kwargs: Any) -> Any:
     """Let python-control draw, then put the continuous phase and the solved margins in."""
-    _refuse_legacy(kwargs)
-    display = kwargs.pop("display_margins", None)
+    display = _margins_option(kwargs)
     if display:
         if not all(isinstance(r, DelayFrequencyResponse) and r.issiso() for r in responses):
             raise ValueError("display_margins needs continuous SISO systems, not MIMO ones or data")
@@ -109,19 +112,25 @@ def draw_bode(responses: Sequence[Any], *fmt: Any, **kwargs: Any) -> Any:
     turn = 360.0 if _option(kwargs, "deg") else 2 * np.pi
     if has_phase and _option(kwargs, "wrap_phase") is not True:
         _redraw_phases(plot, responses, has_gain, turn, kwargs)
+    marked = []
     for k, response in enumerate(responses if display else ()):
         gain_axes = plot.axes[0, 0] if has_gain else None
         phase_line = plot.lines[-1, 0][k] if has_phase else None
-        _show_margins(response, gain_axes, phase_line, turn, display == "overlay", kwargs)
+        marked += _show_margins(response, gain_axes, phase_line, turn, display == "overlay", kwargs)
+    if marked:
+        fit_phase_axis(plot.axes[-1, 0], turn, min(marked) - TURNS_PAST_MARGINS * turn)
     if kwargs.get("ax") is None:
         make_room(plot.figure)
     return plot
 
 
-def _refuse_legacy(kwargs: dict[str, Any]) -> None:
-    for key, remedy in (("plot", "frequency_response"), ("margins", "display_margins")):
-        if kwargs.pop(key, None) is not None:
-            raise TypeError(f"python-control has deprecated the keyword {key}; use {remedy}")
+def _margins_option(kwargs: dict[str, Any]) -> Any:
+    """Take out `display_margins`, and the keywords that python-control has deprecated."""
+    if kwargs.pop("plot", None) is not None:
+        raise TypeError("python-control has deprecated the keyword plot; use frequency_response")
+    if (legacy := kwargs.pop("margins", None)) is not None:
+        warn_caller("the keyword margins is deprecated; use display_margins", FutureWarning)
+    return kwargs.pop("display_margins", legacy)
 
 
 def _option(kwargs: dict[str, Any], key: str) -> Any:
@@ -159,7 +168,8 @@ def _show_margins(
     turn: float,
     inside: bool,
     kwargs: dict[str, Any],
-) -> None:
+) -> list[float]:
+    """Mark and write the margins, and return the drawn phases at their frequencies."""
     stable = proved_stable(sensitivity(response._model))
     warn_unless_stable(stable, "the closed loop", "the margins shown promise nothing")
     gm, pm, at_gm, at_pm = siso_margins(response._model, stable).decisive()
@@ -183,6 +193,8 @@ def _show_margins(
         else "Pm = inf",
     ]
     write_margins(gain_axes or phase_line.axes, lines, bool(stable), inside)
+    places = [omega for omega in (at_gm, at_pm) if np.isfinite(omega)]
+    return list(np.interp(places, *phase_line.get_data())) if phase_line else []
 
 
 def draw_nichols(responses: Sequence[Any], *fmt: Any, grid: Any = None, **kwargs: Any) -> Any:

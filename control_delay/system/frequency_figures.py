@@ -94,10 +94,22 @@ def responses_of(systems: Sequence[Any], omega: Array) -> list[Any]:
     return responses
 
 
+def responses_to_draw(systems: Sequence[Any], omega: Any, kwargs: dict[str, Any]) -> list[Any]:
+    """Evaluate on the grid that a plot's keywords ask for, and take those keywords out.
+
+    Data keeps its own frequencies, so for data the limits stay in, and set the axis.
+    """
+    limits, count = grid_options(kwargs)
+    grid = frequency_grid(systems, omega, limits, count)
+    if limits is not None and all(isinstance(x, ct.FrequencyResponseData) for x in systems):
+        kwargs["omega_limits"] = limits
+    return responses_of(systems, grid)
+
+
 def bode(systems: Sequence[Any], omega: Any, *fmt: Any, **kwargs: Any) -> Any:
     """Draw a Bode plot of systems and response data."""
-    grid = frequency_grid(systems, omega, *grid_options(kwargs))
-    return draw_bode(responses_of(systems, grid), *fmt, **kwargs)
+    responses = responses_to_draw(systems, omega, kwargs)
+    return draw_bode(responses, *fmt, **kwargs)
 
 
 def nichols(systems: Sequence[Any], omega: Any, *fmt: Any, **kwargs: Any) -> Any:

@@ -26,6 +26,9 @@ ALIASES = {
 # The times must span this many instants (see `Experiment.resolution`) for steps to fit between.
 FEWEST_INSTANTS = 1e4
 
+# No step is short enough for a delay drawn afresh at each call; it is looked for at so many times.
+PROBES = 64
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -107,7 +110,7 @@ def as_start(
     return (checked(start) if state is None else state), checked
 
 
-def as_delay_function(tau: Any, count: int) -> Callable[[float], Array] | None:
+def as_delay_function(tau: Any, count: int, times: Array) -> Callable[[float], Array] | None:
     """Return a function that checks the delays that `tau` gives at each time."""
     if tau is None:
         return None
@@ -116,4 +119,14 @@ def as_delay_function(tau: Any, count: int) -> Callable[[float], Array] | None:
             f"tau must be a function of time, not {type(tau).__name__}; for other constant delays "
             "use with_tau()"
         )
-    return lambda t: as_delays(tau(t), f"tau({t:g})", count)
+
+    def checked(t: float) -> Array:
+        return as_delays(tau(t), f"tau({t:g})", count)
+
+    for t in np.linspace(times[0], times[-1], PROBES).tolist():
+        if not np.array_equal(checked(t), checked(t)):
+            raise ValueError(
+                f"tau({t:g}) changes from call to call; draw random delays beforehand and look "
+                "them up, as in lambda t: np.interp(t, times, delays)"
+            )
+    return checked
