@@ -26,6 +26,6 @@ print(f"mean conservatism {percent.mean():.2f}%, largest {percent.max():.1f}%")
 print(f"LMI margins beyond the exact one: {np.count_nonzero(percent < 0)}")
 
 figure, ax = plt.subplots(layout="constrained")
-ax.hist(percent, bins=np.geomspace(0.01, 100, 41))
+ax.hist(percent, bins=np.geomspace(0.1, 100, 31), log=True)
 ax.set(xscale="log", xlabel="Conservatism of the LMI margin (%)", ylabel="Systems")
 figure.savefig("comparison_statistics.png")
