@@ -128,13 +128,24 @@ def _by_crossings(gain: LoopGain) -> Outcome:
 
 def _read(gain: LoopGain, omega: Array, method: str) -> Outcome:
     """Judge a loop by its gain at rising frequencies from zero; `tau` is the base delay."""
-    omega, values = _with_peaks(gain, omega, gain(omega))
-    rounding = gain.rounding_at_zero()
-    plateau = np.logical_and.accumulate(np.abs(values - 1) <= max(PLATEAU, rounding))
-    reached = np.where(plateau, values > 1 + rounding, values >= 1 - min(rounding, BLURRED))
+    rounding, moduli = gain.rounding_at_zero(), gain.moduli(omega)
+    near = max(PLATEAU, rounding)
+    resting = np.count_nonzero(np.abs(moduli[0] - 1) <= near)
+    # Eigenvalues that stay at one from zero frequency on hide the next one's peaks, but not in a sum.
+    counts = {1, min(resting + 1, moduli.shape[1])}
+    if tops := [top for count in counts for top in _peaks(gain, omega, moduli, count)]:
+        order = np.argsort(np.r_[omega, tops], kind="stable")
+        omega, moduli = np.r_[omega, tops][order], np.r_[moduli, gain.moduli(np.array(tops))][order]
+    values = moduli[:, 0]
+    plateau = np.logical_and.accumulate(np.abs(values - 1) <= near)
+    is_boundary = plateau & (moduli[:, resting:] < 1 - near).all(axis=1)
+    reached = np.where(is_boundary, values > 1 + rounding, values >= 1 - min(rounding, BLURRED))
     if not reached.any():
         if plateau[0] and rounding > BLURRED:
             return blurred(method)
+        if (hidden := plateau & ~is_boundary).any():
+            reason = f"a root is within rounding of the axis at frequency {omega[hidden][0]:.4g}"
+            return Outcome(None, method, reason=reason)
         return Outcome(True, method, robust=bool(values.max() < 1 - rounding))
     # Each run of samples that reach one ends in a crossing, or in a touch.
     crossings = []
@@ -145,21 +156,24 @@ def _read(gain: LoopGain, omega: Array, method: str) -> Outcome:
     return Outcome(False, method, omega=frequency, tau=np.array(base))
 
 
-def _with_peaks(gain: LoopGain, omega: Array, values: Array) -> tuple[Array, Array]:
-    """Add the tops of the highest sampled peaks that stay below one."""
+def _peaks(gain: LoopGain, omega: Array, moduli: Array, count: int) -> list[float]:
+    """Locate the highest sampled peaks at which the `count` largest moduli fall short of one."""
+
+    def level(moduli: Array) -> Array:
+        return np.asarray(1 + (moduli[:, :count] - 1).sum(axis=1))
+
     # Conjugate eigenvalues give twin samples, which would pin a peak between themselves.
     distinct = np.r_[True, np.diff(omega) > 1e-12 * omega[1:]]
-    w, g = omega[distinct], values[distinct]
+    w, g = omega[distinct], level(moduli[distinct])
     is_peak = (g[1:-1] >= np.maximum(g[:-2], g[2:])) & (np.abs(g[1:-1] - g[0]) > PLATEAU)
     peaks = 1 + np.flatnonzero(is_peak & (g[1:-1] > HIGH_PEAK) & (g[1:-1] < 1))
     tops = []
     for k in peaks[np.argsort(-g[peaks])[:CLIMBED_PEAKS]]:
         left, right = w[k - 1] - w[k], w[k + 1] - w[k]
         top = scipy.optimize.minimize_scalar(
-            lambda step, k=k: -gain(w[k : k + 1] + step)[0],
+            lambda step, k=k: -level(gain.moduli(w[k : k + 1] + step))[0],
             bounds=(left, right),
             options={"xatol": 1e-7 * (right - left)},
         )
-        tops.append((w[k] + top.x, -top.fun))
-    samples = np.vstack([np.c_[omega, values], *tops])
-    return tuple(samples[np.argsort(samples[:, 0])].T)
+        tops.append(w[k] + top.x)
+    return tops

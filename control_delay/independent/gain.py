@@ -50,11 +50,15 @@ class LoopGain:
         self.height = root_free_height(self.loop)
 
     def __call__(self, omega: Array, phasors: Array | float = 1.0) -> Array:
-        """Return the spectral radius of ``G Z``, cut off at two so that poles do no harm."""
+        """Return the spectral radius of ``G Z``, cut off as in `moduli`."""
+        return self.moduli(omega, phasors)[:, 0]
+
+    def moduli(self, omega: Array, phasors: Array | float = 1.0) -> Array:
+        """Return those of all eigenvalues, largest first, cut off at two so that poles do no harm."""
         G = self.matrices(1j * omega)
         finite = np.asarray(np.isfinite(G).all(axis=(1, 2)))
         radii = np.abs(np.linalg.eigvals(np.where(finite[:, None, None], G, 0.0) * phasors))
-        return np.where(finite, np.minimum(radii.max(axis=1), 2.0), 2.0)
+        return np.where(finite[:, None], np.minimum(np.sort(radii)[:, ::-1], 2.0), 2.0)
 
     def grid(self) -> Array:
         """Return frequencies from zero to past the last possible root, with the resonances."""

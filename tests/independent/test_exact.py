@@ -277,3 +277,17 @@ def test_decay_rate(test):
     assert test(neutral, decay_rate=0.2, max_delay=2)
     assert neutral.spectral_abscissa() < -0.2
     assert test(neutral, decay_rate=0.2, max_delay=20).stable is False
+
+
+@each_test
+@pytest.mark.parametrize(("static", "peak"), [(1, 1), (1, 1 + 1e-9), (1 - 1e-12, 1)])
+def test_an_eigenvalue_that_rests_at_one_does_not_hide_another(test, static, peak):
+    parts = ct.append(
+        ct.ss(static / (1e-5 * s + 1)), ct.ss(0.02 * peak * s / (s**2 + 0.02 * s + 1))
+    )
+    turn = np.array([[0.6, 0.8], [-0.8, 0.6]])
+    loop = cd.feedback(ct.ss(parts.A, parts.B @ turn, turn.T @ parts.C, 0) * cd.delay(1.0))
+    verdict = test(loop)  # the resonance has the gain `peak` at frequency one, with no phase lag
+    assert not verdict.stable
+    if peak > 1:
+        np.testing.assert_allclose([verdict.witness.omega, *verdict.witness.tau], [1, np.pi], 1e-3)
