@@ -131,14 +131,15 @@ def _safe_radius(terms: Array, turns: Array) -> float:
         budget=int(np.clip(ENTRIES // entries, FEWEST_ARCS, MOST_ARCS)),
         batch=batch_size(entries // 4),
     )
-    if not peak.upper < 1.01 * peak.lower:
+    safe, ceiling = (1 / gain if gain else np.inf for gain in (peak.upper, peak.lower))
+    if not ceiling <= 1.01 * safe:
         warnings.warn(
-            f"the sweep of the circle ran out of arcs; the radius {1 / peak.upper:.6g} is safe, but "
-            f"the theorem may give up to {1 / peak.lower:.6g}",
+            f"the sweep of the circle ran out of arcs; the radius {safe:.6g} is safe, but "
+            f"the theorem may give up to {ceiling:.6g}",
             AccuracyWarning,
             stacklevel=4,
         )
-    return 1 / peak.upper
+    return safe
 
 
 def _balanced(terms: Array, turns: Array) -> Array:

@@ -93,3 +93,9 @@ def test_refusals():
         cd.DelayStateSpace(-np.eye(30), None, 1).commensurate_radius(
             cd.Parametric([np.ones((30, 30))])
         )
+
+
+def test_parameter_that_cancels_through_a_zero_delay():
+    sys = cd.DelayStateSpace(-3, [1, 1], [0, 1])
+    with pytest.warns(cd.AccuracyWarning, match="up to inf"):
+        assert sys.commensurate_radius(cd.Parametric([1], [[-1, 0]])).lower > 1e12
