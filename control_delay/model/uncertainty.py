@@ -59,10 +59,27 @@ def _weights(
             raise ValueError(
                 f"{name} has {len(value)} weights; give {count}: one for A and one for each delay"
             )
+        if count > 1 and order > 1 and _is_one_matrix(value, rows, columns):
+            raise ValueError(
+                f"{name} could be one matrix, or a vector for each of A, Ad_1, ...; give a list of "
+                f"{count} matrices, each with two dimensions"
+            )
         value = [np.eye(order) * as_number(M, name) if np.isscalar(M) else M for M in value]
     return [
         np.eye(order) if M is None else M for M in as_matrices(value, name, count, rows, columns)
     ]
+
+
+def _is_one_matrix(value: Any, rows: int | None, columns: int | None) -> bool:
+    """Tell whether the entries of a list are the rows of a matrix that would fit as one weight."""
+    lengths = {len(row) if _is_flat(row) else 0 for row in value}
+    width = lengths.pop()
+    return width > 0 and not lengths and rows in (None, len(value)) and columns in (None, width)
+
+
+def _is_flat(row: Any) -> bool:
+    is_sequence = isinstance(row, list | tuple) or (isinstance(row, np.ndarray) and row.ndim == 1)
+    return is_sequence and all(map(np.isscalar, row))
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,12 +227,7 @@ def _listed(value: Any, name: str, item: str, order: int) -> list[Any]:
         value = np.asarray(value)
         if not value.ndim:
             return [value]
-    is_bare = len(value) == order > 1 and all(
-        isinstance(row, list | tuple | np.ndarray)
-        and len(row) == order
-        and all(map(np.isscalar, row))
-        for row in value
-    )
+    is_bare = len(value) == order > 1 and _is_one_matrix(value, order, order)
     return [value] if is_bare else list(value)
 
 

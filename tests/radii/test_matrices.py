@@ -110,3 +110,10 @@ def test_low_rank_keeps_a_large_system_within_the_limit():
     D, E = rng.standard_normal((2, 90, 1)) / 10, rng.standard_normal((2, 1, 90)) / 10
     found = sys.stability_radius(method="mu", uncertainty=cd.NormBounded(D, E))
     assert 0 < found.lower < found.upper < np.inf
+
+
+@pytest.mark.parametrize("name", ["D", "E"])
+def test_one_matrix_is_not_read_as_a_vector_for_each_weight(name):
+    sys = cd.DelayStateSpace(-3 * np.eye(2), np.eye(2), 1.0)
+    with pytest.raises(ValueError, match=f"{name} could be one matrix"):
+        sys.stability_radius(uncertainty=cd.NormBounded(**{name: [[1, 0], [0, 1]]}))
