@@ -32,6 +32,10 @@ POWER_ROUNDS = 20
 # It finds local maxima, so `mu_bounds` starts it from this many points.
 POWER_STARTS = 8
 
+# While rounding adds more than this share to a scaled norm, the search aims RETREAT times higher.
+ROUNDING_SHARE = 0.5
+RETREAT = 3.0
+
 # A search for scalings takes some thousand products of matrices of this order.
 MAX_ORDER = 500
 
@@ -75,7 +79,8 @@ def mu_bounds(M: Any, blocks: Any) -> MuBounds:
     That is one over the norm of the smallest block diagonal, complex `Delta` which makes
     ``I - M Delta`` singular. The upper bound is the least norm of `M` under the scalings that
     commute with `Delta`, and the lower bound comes from a power iteration (Michiels, Fridman and
-    Niculescu 2007, appendix). One block gives the spectral radius or the norm.
+    Niculescu 2007, appendix). One block gives the spectral radius or the norm. The upper bound
+    allows for rounding; the lower one holds for a matrix within rounding of `M`.
 
     Parameters
     ----------
@@ -103,7 +108,7 @@ def mu_bounds(M: Any, blocks: Any) -> MuBounds:
     if matrix.ndim > 2:
         raise ValueError(f"M has shape {matrix.shape}; give one matrix")
     structure = Blocks.read(blocks, matrix.shape)
-    if len(structure.blocks) > 1 and max(matrix.shape) > MAX_ORDER:
+    if structure.size > 1 and max(matrix.shape) > MAX_ORDER:
         raise LimitError(
             f"M has shape {matrix.shape}, and scalings are searched up to order {MAX_ORDER}; "
             "numpy.linalg.norm(M, 2) is an upper bound at any size"
@@ -112,16 +117,31 @@ def mu_bounds(M: Any, blocks: Any) -> MuBounds:
         return MuBounds(0.0, 0.0, None)
     unit = 2.0 ** np.floor(np.log2(np.abs(matrix).max()))
     stack = (matrix / unit)[None].astype(complex)
-    if len(structure.blocks) == 1:
+    if structure.size == 1:
         lower, direction = lower_bounds(stack, structure, structure.identity(1))
         upper = lower
     else:
-        upper, scalings = upper_bounds(
-            stack, structure, _slicot_start(stack, structure), rtol=SHARP
-        )
+        upper, scalings = _least_upper_bound(stack, structure)
         lower, direction = lower_bounds(stack, structure, scalings, starts=POWER_STARTS)
     perturbation = direction[0] / (unit * lower[0]) if lower[0] > 0 else None
     return MuBounds(float(unit * min(lower[0], upper[0])), float(unit * upper[0]), perturbation)
+
+
+def _least_upper_bound(stack: Array, blocks: Blocks) -> tuple[Array, Array]:
+    """Return a bound and its scaling, stopping short of scalings that rounding makes useless.
+
+    A defective matrix has no best scaling. On the way to the infimum, the norm falls and the
+    allowance for rounding grows.
+    """
+    start, enough = _slicot_start(stack, blocks), 0.0
+    best = bound, scalings = upper_bounds(stack, blocks, start, rtol=SHARP)
+    norm = blocks.norms(stack, scalings)[0]
+    while bound[0] > (1 + ROUNDING_SHARE) * norm and RETREAT * enough < best[0][0]:
+        enough = max(RETREAT * max(enough, norm), EPS)
+        bound, scalings = upper_bounds(stack, blocks, start, rtol=SHARP, enough=enough)
+        norm = blocks.norms(stack, scalings)[0]
+        best = min(best, (bound, scalings), key=lambda pair: pair[0][0])
+    return best
 
 
 def _slicot_start(stack: Array, blocks: Blocks) -> Array | None:

@@ -26,8 +26,21 @@ def test_one_block_has_a_closed_form():
 
 def test_repetition_matters():
     M = [[1, 1], [-1, -1]]
-    assert cd.mu_bounds(M, [2]).upper < 1e-7
+    assert cd.mu_bounds(M, [2]).upper < 1e-6  # the square root of the allowance for rounding
     assert tuple(cd.mu_bounds(M, [1, 1])) == pytest.approx((2, 2))
+
+
+def test_defective_block_beside_another_has_a_small_bound():
+    assert cd.mu_bounds([[1, 1, 0], [-1, -1, 0], [0, 0, 0]], [2, 1]).upper < 1e-6
+
+
+@pytest.mark.parametrize("seed", [0, 23, 31, 38])
+def test_upper_bound_holds_for_sensitive_eigenvalues(seed):
+    rng, n = np.random.default_rng(seed), 2 + seed % 3
+    U = np.triu(rng.integers(-1000, 1000, (n, n)), 1) + np.diag(rng.integers(-2, 3, n))
+    L = np.tril(rng.integers(-3, 4, (n, n)), -1) + np.eye(n)
+    radius = np.abs(np.diag(U)).max()  # exact, as all entries are whole numbers
+    assert radius <= cd.mu_bounds(L @ U @ np.round(np.linalg.inv(L)), [n]).upper < 1.01 * radius
 
 
 def test_rank_one_has_a_closed_form():
