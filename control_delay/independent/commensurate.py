@@ -130,7 +130,7 @@ def _read(gain: LoopGain, omega: Array, method: str) -> Outcome:
     """Judge a loop by its gain at rising frequencies from zero; `tau` is the base delay."""
     rounding, moduli = gain.rounding_at_zero(), gain.moduli(omega)
     near = max(PLATEAU, rounding)
-    resting = np.count_nonzero(np.abs(moduli[0] - 1) <= near)
+    resting = int(np.count_nonzero(np.abs(moduli[0] - 1) <= near))
     # Eigenvalues that stay at one from zero frequency on hide the next one's peaks, but not in a sum.
     counts = {1, min(resting + 1, moduli.shape[1])}
     if tops := [top for count in counts for top in _peaks(gain, omega, moduli, count)]:
