@@ -1,7 +1,6 @@
 """Fixed-order output feedback that minimises the H-infinity norm of a generalised plant."""
 
 import contextlib
-import warnings
 from concurrent.futures import Executor
 from typing import Any
 
@@ -12,6 +11,7 @@ from ..model.checks import as_integer
 from ..model.errors import AccuracyWarning
 from ..model.realization import Realization
 from ..model.results import format_up
+from ..model.warn import warn_caller
 from ..norms.hinf import peak_gain
 from ..system.core import DelayStateSpace
 from ..system.operands import to_model
@@ -149,7 +149,7 @@ class _NormTuner(Tuner):
         peak = peak_gain(loop, strong=True)
         if not peak.converged:
             message = f"the norm is only known to lie in [{peak.lower:.6g}, {peak.upper:.6g}]"
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
+            warn_caller(message, AccuracyWarning)
         omega = np.inf if peak.point is None else peak.point[0]
         overlooked = np.log(peak.lower + TINY) > self.cost(gain, self.slow)[0] + OVERLOOKED
         if learnt := bool(overlooked and 0 < omega < np.inf):

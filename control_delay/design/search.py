@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from copy import deepcopy
@@ -15,6 +14,7 @@ from ..model.arrays import Array
 from ..model.checks import as_integer, as_positive
 from ..model.errors import AccuracyWarning, LimitError, UndecidedError
 from ..model.realization import Realization
+from ..model.warn import warn_caller
 from ..numerics.progress import progress_bar
 from ..system.core import DelayStateSpace
 from .check import read_delay_margin, require_tunable
@@ -248,5 +248,5 @@ def conclude(
             design,
         )
     for doubt in dict.fromkeys(attempt.doubts):
-        warnings.warn(doubt, AccuracyWarning, stacklevel=3)
+        warn_caller(doubt, AccuracyWarning)
     return design

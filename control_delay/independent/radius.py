@@ -17,6 +17,7 @@ from ..model.realization import Realization
 from ..model.results import Bound, Witness, format_down, format_up
 from ..model.structure import cycles
 from ..model.uncertainty import Parametric
+from ..model.warn import warn_caller
 from ..numerics.cells import Cells
 from ..numerics.enclosure import Enclosure, spectral_norm
 from ..numerics.frequency import batch_size, in_batches
@@ -133,11 +134,10 @@ def _safe_radius(terms: Array, turns: Array) -> float:
     )
     safe, ceiling = (1 / gain if gain else np.inf for gain in (peak.upper, peak.lower))
     if not ceiling <= 1.01 * safe:
-        warnings.warn(
+        warn_caller(
             f"the sweep of the circle ran out of arcs; the radius {safe:.6g} is safe, but "
             f"the theorem may give up to {ceiling:.6g}",
             AccuracyWarning,
-            stacklevel=4,
         )
     return safe
 

@@ -1,6 +1,5 @@
 """System norms at the given delays."""
 
-import warnings
 from typing import Any
 
 import control as ct
@@ -10,6 +9,7 @@ from ..model.checks import as_positive
 from ..model.errors import AccuracyWarning
 from ..model.realization import Realization
 from ..model.structure import connected_part
+from ..model.warn import warn_caller
 from ..norms.h2 import h2_norm, has_feedthrough
 from ..norms.hinf import peak_gain
 from ..spectrum.roots import axis_frequency, is_stable
@@ -59,7 +59,7 @@ def norm(
 
     def infinite(reason: str) -> float:
         if print_warning:
-            warnings.warn(reason, UserWarning, stacklevel=3)
+            warn_caller(reason, UserWarning)
         return np.inf
 
     if isinstance(system, ct.LTI) and system.isdtime(strict=True):
@@ -107,6 +107,6 @@ def _peak(model: Realization, tol: float, strong: bool) -> tuple[float, float]:
         message = (
             f"the peak gain lies in [{peak.lower:.12g}, {peak.upper:.12g}]; returning the upper end"
         )
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warn_caller(message, AccuracyWarning)
     assert peak.point is not None
     return peak.upper, float(peak.point[0])

@@ -1,13 +1,12 @@
 """The exact delay margin, and the wording that all margins share."""
 
-import warnings
-
 import numpy as np
 
 from ..model.arrays import Array
 from ..model.errors import AccuracyWarning, UndecidedError
 from ..model.realization import Realization
 from ..model.results import Bound, Certificate, Witness, format_down
+from ..model.warn import warn_caller
 from ..spectrum.neutral import is_strongly_stable
 from ..spectrum.roots import is_stable, poles
 from .nearest import DEFAULT_RTOL, Distance, nearest_crossing
@@ -35,10 +34,8 @@ def warn_if_wide(found: Distance, rtol: float) -> None:
     """Warn if the search stopped short of the tolerance."""
     if np.isfinite(found.upper) and found.upper - found.lower > max(rtol, 1e-6) * found.upper:
         message = f"the search ended with the bracket [{found.lower:.6g}, {found.upper:.6g}]"
-        warnings.warn(
-            f"{message}; unless rounding is the cause, a larger budget= narrows it",
-            AccuracyWarning,
-            stacklevel=4,
+        warn_caller(
+            f"{message}; unless rounding is the cause, a larger budget= narrows it", AccuracyWarning
         )
 
 

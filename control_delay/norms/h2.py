@@ -5,8 +5,6 @@ to its average over the phases of the delays, which is smooth and easy to integr
 oscillates cancels under the window. The hand-over is moved up until the result settles.
 """
 
-import warnings
-
 import numpy as np
 from scipy.special import erfc
 
@@ -14,6 +12,7 @@ from ..model.arrays import Array, clean_product, clean_sum
 from ..model.errors import AccuracyWarning, LimitError
 from ..model.realization import Realization
 from ..model.structure import common_base, connected_part, merge_equal_delays, phase_roles
+from ..model.warn import warn_caller
 from ..numerics.box import frequency_cells, subdivide
 from ..numerics.cells import Cells
 from ..numerics.enclosure import WIDE_ANGLE, is_contraction
@@ -60,7 +59,7 @@ def h2_norm(model: Realization, rtol: float) -> float:
             value, previous = quadrature.integrate(level), value
         except LimitError:
             message = f"the H2 norm may be less accurate than {rtol:g}: it needs too many points"
-            warnings.warn(message, AccuracyWarning, stacklevel=3)
+            warn_caller(message, AccuracyWarning)
             break
         if abs(value - previous) <= rtol * value:
             break

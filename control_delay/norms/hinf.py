@@ -88,7 +88,8 @@ class _Search:
         lowest = min(rates[rates > 1e-9 * end].min(initial=end), end / (1 + end * longest)) / 4
         while True:
             low, high = frequency_cells(start or lowest, end)
-            self._search_band(low[start > 0 :], high[start > 0 :])
+            first = int(start > 0)  # the cell from zero up is needed only once
+            self._search_band(low[first:], high[first:])
             tail = self._search_tail(end, tail_mix, 1.0, self.lower * (1 + self.rtol))
             if tail.point is None or tail.point[0] == 0 or self.used >= self.budget:
                 break

@@ -1,6 +1,5 @@
 """The largest H-infinity norm over a box of delays."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +14,7 @@ from ..model.errors import AccuracyWarning
 from ..model.pade import PadePhase
 from ..model.realization import Realization
 from ..model.results import Bound, Certificate, Witness, format_box, format_up
+from ..model.warn import warn_caller
 from ..numerics import lmi
 from ..numerics.peak import Peak
 from .hinf import peak_gain
@@ -69,7 +69,7 @@ def worst_case_gain(
         upper = attained.upper
     if method == "exact" and not upper <= attained.lower * (1 + 2 * effort.rtol) + 1e-300:
         message = f"the search ended with the bracket [{attained.lower:.6g}, {upper:.6g}]"
-        warnings.warn(f"{message}; raise budget= or lower rtol=", AccuracyWarning, stacklevel=3)
+        warn_caller(f"{message}; raise budget= or lower rtol=", AccuracyWarning)
 
     witness, box = Witness(tau, omega), format_box(corner)
     if np.isfinite(upper):

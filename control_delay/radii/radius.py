@@ -1,6 +1,5 @@
 """The stability radius of a whole system: the least over its loops, with a witness."""
 
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
@@ -13,6 +12,7 @@ from ..model.errors import AccuracyWarning, LimitError, UndecidedError
 from ..model.realization import Realization
 from ..model.results import Witness
 from ..model.uncertainty import NormBounded
+from ..model.warn import warn_caller
 from ..spectrum.roots import require_stable
 from .bounds import MAX_SCALED_SIZE, MAX_SIZE, METHODS, LoopBound
 from .interconnection import Interconnection
@@ -79,11 +79,10 @@ def stability_radius(
         if reached < upper:
             upper, witness = reached, _with_matrices(local, model, uncertainty, link.plant)
     if is_exact and lower < share * upper < np.inf:
-        warnings.warn(
+        warn_caller(
             f"the search ended with the bracket [{lower:.6g}, {upper:.6g}]; "
             "raise budget= to narrow it",
             AccuracyWarning,
-            stacklevel=3,
         )
 
     lower = min(lower, upper)
@@ -108,11 +107,10 @@ def _prove(
         return np.inf, np.nan, bounds
     ceiling = min(bound.ceiling for bound in bounds)
     if worst.radius < (1 - 2 * effort.rtol) * ceiling:
-        warnings.warn(
+        warn_caller(
             f"method {method!r} proved the radius {worst.radius:.6g}, but ran out of cells or "
             f"precision; its own value may be as high as {ceiling:.6g}",
             AccuracyWarning,
-            stacklevel=4,
         )
     return worst.radius, worst.omega, bounds
 

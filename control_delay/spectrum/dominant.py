@@ -1,12 +1,12 @@
 """Choose a line that has the dominant roots of a loop, and not too many more, to its right."""
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 
 from ..model.arrays import Array
 from ..model.errors import AccuracyWarning, LimitError, UndecidedError
+from ..model.warn import warn_caller
 from ..numerics.loop import Loop
 from ..numerics.pencil import Pencil
 from .count import count_in_window
@@ -92,7 +92,7 @@ def _near_chain(finder: RootFinder, floor: float) -> tuple[Array, float]:
                 message = (
                     f"roots between {floor:.6g}, a neutral chain, and {line:.6g} may be missed"
                 )
-                warnings.warn(message, AccuracyWarning, stacklevel=2)
+                warn_caller(message, AccuracyWarning)
             break
         if roots.size:
             break

@@ -16,6 +16,7 @@ from ..model.structure import (
     split_loops,
     typical_rate,
 )
+from ..model.warn import warn_caller
 from ..numerics.box import PrecisionReached
 from ..numerics.enclosure import solve
 from ..numerics.loop import Loop
@@ -137,7 +138,7 @@ def _is_loop_stable(model: Realization) -> bool:
 
 def _not_shown(error: PrecisionReached) -> bool:
     message = f"stability cannot be decided in floating point ({error}); it counts as not stable"
-    warnings.warn(message, AccuracyWarning, stacklevel=2)
+    warn_caller(message, AccuracyWarning)
     return False
 
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from control.lti import _process_frequency_response
 
 from ..model.checks import as_array
+from ..model.warn import warn_caller
 from ..numerics.frequency import Evaluator
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def evaluate(
         raise ValueError(f"x has shape {points.shape}; give one point or a vector of them")
     values = np.moveaxis(Evaluator(self._model)(points), 0, -1)
     if warn_infinite and np.isinf(values).any():
-        warnings.warn("the system was evaluated at a pole", RuntimeWarning, stacklevel=2)
+        warn_caller("the system was evaluated at a pole", RuntimeWarning)
     return _process_frequency_response(self, points, values, squeeze=squeeze)
 
 

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..margins.nearest import DEFAULT_RTOL, Effort
-from ..model.checks import as_choice, as_delays, as_integer, as_positive, as_weights
+from ..margins.nearest import DEFAULT_RTOL
+from ..model.checks import as_choice, as_delays, as_positive, as_weights
 from ..model.uncertainty import NormBounded
 from ..radii import radius
 from ..radii.result import StabilityRadius
+from .margins import as_effort
 
 if TYPE_CHECKING:
     from .core import DelayStateSpace
@@ -116,5 +117,5 @@ def stability_radius(
         method,
         weights,
         uncertainty,
-        Effort(rtol, None if budget is None else as_integer(budget, "budget", 1), progress),
+        as_effort(rtol, budget, progress),
     )

@@ -149,3 +149,10 @@ def test_a_controller_with_a_runaway_pole(order):
     loop = cd.lft(P, ct.hinfsyn(P.pade(order), 1, 1)[0], 1, 1)
     sampled = np.linalg.norm(loop(1j * np.geomspace(0.1, 100, 20_000)), axis=(0, 1)).max()
     assert cd.norm(loop, "inf", tol=1e-3) == pytest.approx(sampled, rel=2e-3)
+
+
+def test_a_peak_beyond_the_first_range():
+    loop = ct.zpk([-0.324348, -0.178501], [0.037524, -0.416788], -0.309866) * e(0.241043)
+    sensitivity = cd.feedback(1, loop * (1 + 0.0584416 * e(0.692628) / (s + 1)))
+    sampled = np.abs(sensitivity(1j * np.linspace(0, 200, 200_001))).max()
+    assert cd.linfnorm(sensitivity, 1e-8)[0] == pytest.approx(sampled, rel=1e-7)
