@@ -138,7 +138,8 @@ def _unwarped(phases: Array, pade: PadePhase | None) -> Array:
 def _along_one_delay(
     model: Realization, delay: int, weight: float, cap: float, pade: PadePhase | None
 ) -> Distance:
-    nominal, loop = model.tau[delay], Loop(model)
+    is_alone = model.channels[delay] == model.nchannels  # then the sweep closes no loop
+    nominal, loop = model.tau[delay], Loop(model, keep_slow=not is_alone)
     height = root_free_height(loop)
     best, lower = Distance(np.inf, np.inf), np.inf
     # The approximant reaches a phase earlier than the delay does, by at most its stretch.

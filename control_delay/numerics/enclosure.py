@@ -12,6 +12,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..model.arrays import EPS, Array
 
@@ -21,12 +22,24 @@ ROUNDING = 4 * EPS
 # Beyond this many radians, the whole disc encloses a phasor better than its tangent does.
 WIDE_ANGLE = 1.2
 
+# From this order on, LAPACK's own inverse, one matrix at a time, beats a batched solve.
+LARGE_ORDER = 32
+
 
 def invert(matrices: Array) -> Array:
     """Invert a stack of matrices; a singular one gives NaN instead of an error."""
     if matrices.shape[-1] == 1:
         return 1 / np.where(matrices == 0, np.nan, matrices)
+    if matrices.ndim == 3 and matrices.shape[-1] >= LARGE_ORDER and np.iscomplexobj(matrices):
+        return np.array([_invert_one(matrix) for matrix in matrices]).reshape(matrices.shape)
     return solve(matrices, np.broadcast_to(np.eye(matrices.shape[-1]), matrices.shape))
+
+
+def _invert_one(matrix: Array) -> Array:
+    inverse, singular = lapack.zgetri(
+        *lapack.zgetrf(matrix.T)[:2], lwork=64 * len(matrix), overwrite_lu=True
+    )
+    return np.full_like(matrix, np.nan) if singular else inverse.T
 
 
 def solve(matrices: Array, right: Array) -> Array:

@@ -35,11 +35,12 @@ class Loop:
     """A system prepared for sweeps along, or near, the vertical line ``Re s = line``.
 
     The states are eliminated in modal form, so the cost of a cell follows the number of channels.
-    Poles on the line, such as integrators, stay as states beside the channels.
+    Poles on the line, such as integrators, stay as states beside the channels. With
+    `keep_slow` so do slow ones, which matters only where the loop is closed.
     """
 
-    def __init__(self, model: Realization, line: float = 0.0) -> None:
-        self.model, self.line = conditioned(model), line
+    def __init__(self, model: Realization, line: float = 0.0, keep_slow: bool = True) -> None:
+        self.model, self.line, self.keep_slow = conditioned(model), line, keep_slow
         self._partitions: dict[float, tuple[Modes, Modes]] = {}
 
     @cached_property
@@ -91,7 +92,8 @@ class Loop:
             modes = self.modes
             gaps = modes.poles - self.line
             closeness = np.abs(gaps.real) / np.maximum(np.abs(gaps), self.slow_rate)
-            if not (modes.noise**2 > FAIR_NOISE * np.maximum(np.abs(gaps), self.slow_rate)).any():
+            is_noisy = modes.noise**2 > FAIR_NOISE * np.maximum(np.abs(gaps), self.slow_rate)
+            if self.keep_slow and not is_noisy.any():
                 closeness = np.minimum(
                     closeness, np.abs(gaps) / self.slow_rate * NEAR_LINE / SLOW_POLE
                 )
@@ -244,8 +246,10 @@ def _bordered(P: Enclosure, near: Modes, cells: Cells) -> Enclosure:
     """Append the kept states as rows ``0 = (T - s I) x + B [u; w]`` and as columns."""
     k = len(near.poles)
     center, slopes, rest = (
-        np.pad(M, [(0, 0)] * (M.ndim - 2) + [(0, k)] * 2) for M in (P.center, P.slopes, P.rest)
+        np.zeros((*M.shape[:-2], M.shape[-2] + k, M.shape[-1] + k), M.dtype)
+        for M in (P.center, P.slopes, P.rest)
     )
+    center[:, :-k, :-k], slopes[..., :-k, :-k], rest[:, :-k, :-k] = P.center, P.slopes, P.rest
     center[:, :-k, -k:], center[:, -k:, :-k] = near.C, near.B
     center[:, -k:, -k:] = np.diag(near.poles) + near.coupling - cells.s[:, None, None] * np.eye(k)
     slopes[:, 0, -k:, -k:] = -cells.step[:, None, None] * np.eye(k)

@@ -190,7 +190,9 @@ def _solve(cut: CutLoop, track: Array) -> PhaseCrossing | None:
     direction = int((np.abs(follow(low)[0]) > 1).sum() - (np.abs(follow(high)[0]) > 1).sum())
     transversal = excess(low) * excess(high) < 0
     if transversal:
-        at = scipy.optimize.brentq(excess, low, high, xtol=SOLVED * low)
+        at = low - excess(low) * (high - low) / (excess(high) - excess(low))
+        if abs(excess(at)) > follow(at)[2]:  # on so short a stretch, a secant is usually exact
+            at = scipy.optimize.brentq(excess, low, high, xtol=SOLVED * low)
     elif rise(low) * rise(high) < 0:
         at = scipy.optimize.brentq(rise, low, high, xtol=SOLVED * low)
     else:
