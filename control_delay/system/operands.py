@@ -14,7 +14,7 @@ from ..model.errors import LimitError
 from ..model.realization import Realization
 from ..model.transfer import from_fractions
 
-# All algorithms are dense: at these sizes an analysis takes minutes, and about 2 GB.
+# All algorithms are dense: at these sizes an analysis takes minutes, and over a gigabyte.
 MAX_STATES = 2_500
 MAX_CHANNELS = 1_000
 
