@@ -74,7 +74,7 @@ def test_a_zero_delay_gives_the_margins_of_python_control(L):
 def test_an_unstable_loop_warns_at_the_callers_line(call, L):
     with pytest.warns(UserWarning, match="not stable") as caught:
         call(L)
-    assert caught[0].filename == __file__
+    assert {w.filename for w in caught if "not stable" in str(w.message)} == {__file__}
 
 
 def test_an_unstable_loop_has_no_margins():

@@ -248,6 +248,8 @@ def test_refused_alone(name):
     assert "required positional argument" not in str(error.value)
 
 
+# With numpy 2.5, python-control's own `separatrices` warns on an ordinary system.
+@pytest.mark.filterwarnings("ignore::numpy.exceptions.ComplexWarning:control.nlsys")
 @pytest.mark.parametrize("name", REFUSED)
 def test_refused(name):
     for call in REFUSED[name]:
