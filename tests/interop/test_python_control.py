@@ -249,7 +249,7 @@ def test_refused_alone(name):
 
 
 # With numpy 2.5, python-control's own `separatrices` warns on an ordinary system.
-@pytest.mark.filterwarnings("ignore::numpy.exceptions.ComplexWarning:control.nlsys")
+@pytest.mark.filterwarnings("ignore::numpy.exceptions.ComplexWarning")
 @pytest.mark.parametrize("name", REFUSED)
 def test_refused(name):
     for call in REFUSED[name]:
