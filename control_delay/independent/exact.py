@@ -89,11 +89,12 @@ def commensurate_test(
         return replace(found, tau=ray * found.tau[longest] / ray[longest])
 
     def test(model: Realization) -> Outcome:
+        chains_are_safe = is_strongly_stable(model)  # a delay of zero counts here, too
         model = model.without_zero_delays()
-        if is_strongly_stable(model):
+        if chains_are_safe:
             return _loop_by_loop(model, decide)
         fragile = "the neutral chain is unstable after an arbitrarily small change of their ratios"
-        if commensurate_multiples(difference_part(model)) is None:
+        if (part := difference_part(model)).nchannels and commensurate_multiples(part) is None:
             return Outcome(
                 None, "neutral", reason=f"the delays have too small a base, and {fragile}"
             )

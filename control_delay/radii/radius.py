@@ -51,7 +51,7 @@ def stability_radius(
     if is_best:
         method = _best_method(kind, uncertainty is None, size)
     _check_applies(method, kind, links, size)
-    require_stable(model.without_delays((weights == 0) & (model.tau == 0)), "stability_radius")
+    require_stable(model, "stability_radius")
 
     is_exact, found = method == "exact", Distance(0.0, np.inf)
     if is_exact:

@@ -208,6 +208,12 @@ def test_a_neutral_delay_fixed_at_zero_counts_everywhere():
     assert sys.delay_margin(vary=0).upper == 0
     assert sys.worst_case_gain([0.3, 0]).lower == np.inf
     assert not sys.stability_windows(3, [1, 0])
+    for kind in ("static", "dynamic"):
+        with pytest.raises(ValueError, match="neutral chain"):
+            sys.stability_radius(vary=0, kind=kind)
+    verdict = cd.DelayStateSpace(-3, [-0.5, 0], [0.3, 0], Nd=[0, -1.5]).commensurate_test()
+    assert verdict.stable is None
+    assert "exactly these ratios" in str(verdict)
 
 
 def test_two_equal_loops_in_cascade_seen_in_a_mixed_basis():
