@@ -69,7 +69,7 @@ def worst_case_gain(
         upper = attained.upper
     if method == "exact" and not upper <= attained.lower * (1 + 2 * effort.rtol) + 1e-300:
         message = f"the search ended with the bracket [{attained.lower:.6g}, {upper:.6g}]"
-        warn_caller(f"{message}; raise budget= or lower rtol=", AccuracyWarning)
+        warn_caller(f"{message}; raise budget= or rtol=", AccuracyWarning)
 
     witness, box = Witness(tau, omega), format_box(corner)
     if np.isfinite(upper):
