@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..margins.exact import exact_margin
-from ..model.checks import as_delays, as_number
+from ..model.checks import as_duration
 from ..model.errors import LimitError
 from ..model.realization import Realization
 from ..model.results import Bound
@@ -31,7 +31,7 @@ def read_delay_margin(delay_margin: Any) -> float:
     """Return the required margin; zero if there is none."""
     if delay_margin is None:
         return 0.0
-    return float(as_delays(as_number(delay_margin, "delay_margin"), "delay_margin")[0])
+    return as_duration(delay_margin, "delay_margin")
 
 
 def delayed_loop(plant: Realization, controller: Realization, added: float) -> Realization:

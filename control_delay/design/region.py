@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..model.arrays import Array, frozen
-from ..model.checks import as_array, as_delays, as_number
+from ..model.checks import as_array, as_delays, as_duration, as_number
 from ..model.realization import Realization
 from ..model.results import Bound
 from ..plotting.region import plot_region
@@ -126,7 +126,7 @@ def pid_region(
     require_siso(model)
     require_tunable(model, 2)
     kd = as_number(kd, "kd")
-    filter_time = float(as_delays(as_number(filter_time, "filter_time"), "filter_time")[0])
+    filter_time = as_duration(filter_time, "filter_time")
     levels = None if delay_margins is None else as_delays(delay_margins, "delay_margins")
     if levels is not None and not levels.all():
         raise ValueError("delay_margins must be positive; the line of margin 0 is the boundary")

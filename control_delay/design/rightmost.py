@@ -13,7 +13,7 @@ from ..model.errors import LimitError, UndecidedError
 from ..model.pade import pade_matrices
 from ..model.realization import Realization
 from ..model.structure import conditioned, neutral_channels
-from ..numerics.enclosure import invert
+from ..numerics.enclosure import invert, spectral_radius
 from ..spectrum.roots import poles
 from .doubts import collected_doubts
 from .wiring import close_matrix
@@ -187,7 +187,7 @@ class _Chain:
         for _ in range(CHAIN_STEPS):
             moduli = np.exp(-line * self.tau)
             options = np.vstack([turns, self.turns]) * moduli
-            radii = np.abs(np.linalg.eigvals(D * options[:, None])).max(axis=1)
+            radii = spectral_radius(D * options[:, None])
             phasors = options[np.argmax(radii)]
             values, vectors = np.linalg.eig(D * phasors)
             k = np.argmax(np.abs(values))

@@ -13,6 +13,7 @@ import scipy.optimize
 
 from ..model.arrays import EPS, Array
 from ..model.realization import Realization
+from ..numerics.enclosure import spectral_radius
 from ..numerics.frequency import Evaluator
 from ..numerics.loop import Loop
 from ..spectrum.outer import root_free_height
@@ -77,7 +78,7 @@ class LoopGain:
         noise = np.random.default_rng(0).uniform(-EPS, EPS, (4, *model.loop_matrix.shape))
         M, n = model.loop_matrix * (1 + 2 * noise), model.order
         G = M[:, n:, n:] - M[:, n:, :n] @ np.linalg.solve(M[:, :n, :n], M[:, :n, n:])
-        moves = np.abs(np.linalg.eigvals(G * phasors)).max(axis=1) - gain
+        moves = spectral_radius(G * phasors) - gain
         return max(UNIT_GAIN, 4 * float(np.abs(moves).max()))
 
     def crossing(

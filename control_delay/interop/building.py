@@ -6,7 +6,7 @@ import control as ct
 import numpy as np
 
 from ..model import algebra
-from ..model.checks import as_delays, as_matrix, as_number
+from ..model.checks import as_delays, as_duration, as_matrix, as_number
 from ..model.realization import Realization
 from ..model.transfer import minimal_states, with_entry_delays
 from ..system.core import DelayStateSpace
@@ -28,7 +28,7 @@ def delay(tau: float, name: str | None = None) -> DelayStateSpace:
     >>> plant.tau, plant.delay_names
     (array([1.]), ('transport',))
     """
-    value = as_delays(as_number(tau, "tau"), "tau")
+    value = np.array([as_duration(tau, "tau")])
     return DelayStateSpace._of(Realization.delays(value, [0], as_delay_names(name, 1)))
 
 

@@ -11,6 +11,7 @@ from ..model.warn import warn_caller
 from ..norms.hinf import peak_gain
 from ..numerics.box import Assessment, frequency_cells, minimize
 from ..numerics.cells import Cells
+from ..numerics.enclosure import spectral_radius
 from ..numerics.frequency import Evaluator, batch_size
 from ..numerics.loop import Loop
 from ..numerics.mu import Blocks, upper_bounds
@@ -95,7 +96,7 @@ def _peak_of_mu(M: Realization) -> tuple[float, float]:
 
     def beyond(omega: float) -> float:
         size = bound_beyond(loop, omega)  # its spectral radius bounds mu
-        return float(np.abs(np.linalg.eigvals(size)).max()) if np.isfinite(size).all() else np.inf
+        return float(spectral_radius(size)) if np.isfinite(size).all() else np.inf
 
     ladder = rates.min() * LADDER
     limit = max(seen, beyond(np.inf))

@@ -45,6 +45,11 @@ def as_number(value: Any, name: str, *, allow_inf: bool = False) -> float:
     return float(array.item())
 
 
+def as_duration(value: Any, name: str) -> float:
+    """Return one finite number that is not negative."""
+    return float(as_delays(as_number(value, name), name)[0])
+
+
 def as_positive(value: Any, name: str) -> float:
     """Return one finite number above zero."""
     number = as_number(value, name)

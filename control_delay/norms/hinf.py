@@ -162,8 +162,7 @@ class _Search:
             a = np.c_[np.where(beyond, 1.0, first), low[:, 1:]]
             b = np.c_[np.where(beyond, 1.0, start / low[:, :1]), high[:, 1:]]
             cells = Cells.over_phases(a, b, 0 * tau, mix)
-            z = cells.phasors
-            z = Enclosure(z.center * ~unknown, z.slopes, np.where(unknown, 1.0, z.rest))
+            z = cells.phasors.with_unit_discs(unknown)
             (T, cells), far = self.loop.transfer_for_search(replace(cells, phasors=z)), beyond[:, 0]
             tail = self.loop.transfer_beyond(first[far, 0], z.take(far))
             T.center[far], T.slopes[far], T.rest[far] = tail.center, tail.slopes, tail.rest

@@ -78,6 +78,11 @@ def spectral_norm(matrices: Array) -> Array:
     return np.where(finite, np.linalg.svd(matrices, compute_uv=False)[..., 0], np.inf)
 
 
+def spectral_radius(matrices: Array) -> Array:
+    """Return the largest modulus of an eigenvalue of each matrix."""
+    return np.abs(np.linalg.eigvals(matrices)).max(axis=-1)
+
+
 def corner_sums(slopes: Array) -> Array:
     """Add up the matrices along axis 1 with every choice of signs, all minus first."""
     cells, count, rows, columns = slopes.shape
@@ -133,6 +138,10 @@ class Enclosure:
     def norm_bound(self) -> Array:
         """Bound the largest singular value over each cell; a norm is convex, so corners decide."""
         return spectral_norm(self.corners()).max(axis=1) + spectral_norm(self.rest)
+
+    def with_unit_discs(self, entries: Array) -> Enclosure:
+        """Let the marked entries, which must have no slope, range over the whole unit disc."""
+        return Enclosure(self.center * ~entries, self.slopes, np.where(entries, 1.0, self.rest))
 
     def take(self, cells: Any) -> Enclosure:
         """Keep the indexed cells."""

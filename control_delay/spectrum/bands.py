@@ -4,6 +4,7 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..numerics.box import frequency_cells, subdivide
+from ..numerics.enclosure import spectral_radius
 from ..numerics.frequency import batch_size
 from ..numerics.loop import Loop
 from ..numerics.mu import Blocks, upper_bounds
@@ -27,7 +28,7 @@ def busy_bands(loop: Loop, lowest: float, height: float) -> tuple[Array, Array]:
     def examine(low: Array, high: Array) -> Array:
         G = loop.modes.enclose(0.5j * (low + high)[:, 0], 0.5j * (high - low)[:, 0])[p:, m:]
         centers = np.nan_to_num(G.center, nan=2.0, posinf=2.0, neginf=2.0)
-        hopeful = np.flatnonzero(np.abs(np.linalg.eigvals(centers)).max(axis=1) < 1)
+        hopeful = np.flatnonzero(spectral_radius(centers) < 1)
         at_center, on_cell = np.full((2, len(low)), np.inf)
         if hopeful.size:
             at_center[hopeful], scalings = upper_bounds(

@@ -15,7 +15,7 @@ from ..model.errors import UndecidedError
 from ..model.realization import Realization
 from ..model.structure import as_one_delay, common_base, neutral_channels
 from ..numerics.box import subdivide
-from ..numerics.enclosure import Enclosure, is_contraction
+from ..numerics.enclosure import Enclosure, is_contraction, spectral_radius
 from ..numerics.frequency import batch_size
 from ..numerics.loop import Loop
 
@@ -54,7 +54,7 @@ def chain_abscissa(model: Realization, strong: bool) -> float:
     if not part.nchannels:
         return -np.inf
     if not strong and (found := commensurate_multiples(part)) is not None:
-        radius = _spectral_radius(as_one_delay(part, found[1]).Dzw)
+        radius = spectral_radius(as_one_delay(part, found[1]).Dzw)
         return float(np.log(radius) / found[0]) if radius > 0 else -np.inf
     return max(_strong_abscissa(part.select(channels=group)) for group in neutral_channels(part))
 
@@ -75,17 +75,17 @@ def strong_radius(part: Realization, moduli: Array) -> float:
     delays, owner = np.unique(part.owner, return_inverse=True)
     D, free = part.Dzw * moduli[part.owner], len(delays) - 1
     if free == 0:
-        return float(_spectral_radius(D))
+        return float(spectral_radius(D))
 
     def radius(phases: Array) -> Array:
         angles = np.concatenate([np.zeros((*phases.shape[:-1], 1)), phases], axis=-1)
-        return _spectral_radius(D * np.exp(1j * angles)[..., None, owner])
+        return spectral_radius(D * np.exp(1j * angles)[..., None, owner])
 
     real = np.array(list(product((0.0, np.pi), repeat=min(free, 8))))
     random = np.random.default_rng(0).uniform(0, 2 * np.pi, (min(24**free, PHASE_SAMPLES), free))
     starts = np.vstack([np.pad(real, ((0, 0), (0, free - real.shape[1]))), random])
     values = radius(starts)
-    if values.max() >= _spectral_radius(np.abs(D)) * UNIT_RADIUS:
+    if values.max() >= spectral_radius(np.abs(D)) * UNIT_RADIUS:
         return float(values.max())
     scale = values.max() or 1.0
     climbs = (
@@ -116,10 +116,6 @@ def _strong_abscissa(part: Realization) -> float:
     return float(line)
 
 
-def _spectral_radius(matrices: Array) -> Array:
-    return np.abs(np.linalg.eigvals(matrices)).max(axis=-1)
-
-
 def channel_feedthrough(loop: Loop) -> Array:
     """Return `Dzw` in the basis of ``loop.modes``."""
     return loop.modes.D[loop.model.noutputs :, loop.model.ninputs :]
@@ -143,14 +139,14 @@ def feedthrough_bound(loop: Loop, line: float, strong: bool) -> Array:
     part = difference_part(model)
     found = None if strong else commensurate_multiples(part)
     mix = np.eye(len(model.tau))[np.unique(part.owner)] if found is None else found[1][None] * 1.0
-    inside = _spectral_radius(D) >= 1 if found is None else line <= chain_abscissa(model, False)
+    inside = spectral_radius(D) >= 1 if found is None else line <= chain_abscissa(model, False)
     outside_chains = mix.sum(axis=0)[model.owner] == 0
     largest = np.zeros(D.shape)
 
     def examine(low: Array, high: Array) -> Array:
         turns = (high - low)[:, :, None] / 2 * mix[:, model.owner]
         z = Enclosure.exponential(0.5j * (low + high) @ mix[:, model.owner], 1j * turns)
-        z = Enclosure(z.center * ~outside_chains, z.slopes, np.where(outside_chains, 1.0, z.rest))
+        z = z.with_unit_discs(outside_chains)
         unit = Enclosure(identity + 0 * z.center, 0 * z.slopes * identity, 0 * z.rest * identity)
         inverse = (identity - z * D).solve(unit)
         size = np.abs(inverse.center) + inverse.spread
