@@ -1,9 +1,11 @@
 """One call past each size limit. The tests check the refusal; a benchmark times it."""
 
 from functools import partial
+from operator import mul
 
 import control as ct
 import numpy as np
+import scipy.sparse
 
 import control_delay as cd
 from tests import systems
@@ -19,6 +21,10 @@ def dense(n, delays=1, rank=None):
     return cd.DelayStateSpace(np.full((n, n), 1 / n) - 4 * np.eye(n), Ad, np.linspace(1, 2, delays))
 
 
+def sparse(n):
+    return -scipy.sparse.eye_array(n, format="csr")
+
+
 def lags(n):
     return ct.ss(-np.eye(n), np.ones((n, 1)), np.ones((1, n)), 0)
 
@@ -32,6 +38,21 @@ PAST_LIMITS = {
         cd.DelayStateSpace(-np.eye(2501), None, 1, np.ones(2501), np.ones(2501)).is_stable
     ),
     "channels": lambda: cd.add_delay(np.ones((1, 1001)), input=1).poles,
+    "sparse states": lambda: partial(cd.DelayStateSpace, sparse(5000), sparse(5000), 1),
+    "sparse channels": lambda: partial(cd.DelayStateSpace, sparse(900), [sparse(900)] * 9, [1] * 9),
+    "dense channels": lambda: partial(dense, 100, 30),
+    "sparse gain": lambda: partial(mul, LOOP, sparse(50_000)),
+    "power": lambda: partial(pow, LOOP, 4000),
+    "power of a delay": lambda: partial(pow, cd.delay(1), -(10**12)),
+    "scalar times a matrix": lambda: partial(mul, np.eye(300), lags(30) * LOOP),
+    "scalar in a loop": lambda: partial(cd.feedback, lags(30) * LOOP, np.eye(300)),
+    "interconnection": lambda: partial(cd.interconnect, [lags(30) * LOOP] * 300),
+    "Smith predictor": lambda: partial(cd.smith_predictor, lags(30), np.eye(300), 1),
+    "transfer matrix": lambda: partial(
+        mul, LOOP, ct.tf([[[1]] * 30] * 30, [[np.arange(1, 8)] * 30] * 30)
+    ),
+    "Pade states": lambda: partial(dense(90).pade, 100),
+    "comparison states": lambda: partial(dense(90).comparison_system, 1, order=100),
     "roots": lambda: partial(systems.benchmark().poles, -10),
     "neutral chain": lambda: partial(cd.feedback(0.5 * cd.delay(1)).poles, -1),
     "crossings": lambda: partial(systems.benchmark().stability_windows, 1e9),

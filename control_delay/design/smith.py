@@ -6,6 +6,8 @@ import numpy as np
 
 from ..model import algebra
 from ..model.checks import as_delays
+from ..model.containers import labelled_items, unwrapped
+from ..model.limits import require_room
 from ..model.realization import Realization
 from ..spectrum.roots import is_stable, spectral_abscissa
 from ..system.core import DelayStateSpace
@@ -47,12 +49,20 @@ def smith_predictor(
     array([2.12, 3.77])
     """
     C, G = to_expression(controller, "controller"), to_model(model, "model")
-    (p, m), delays = G.D.shape, as_delays(tau, "tau")
+    p, m = G.D.shape
+    if p > 1 and (items := labelled_items(tau)):
+        outputs = getattr(model, "output_labels", [])
+        if sorted(str(label) for label, _ in items) != sorted(outputs):
+            raise ValueError(f"the labels of tau must be the outputs {outputs}; or give a list")
+        tau = [dict(items)[label] for label in outputs]
+    delays = as_delays(tau, "tau")
+    require_room(C, G, scalar_copies=p)
     delays = delays if len(delays) == 1 else as_delays(delays, "tau", p)
     if C.D.shape == (1, 1) and p == m:
         C = algebra.repeated(C, p)
     if C.D.shape != (m, p):
         raise ValueError(f"controller has shape {C.D.shape}; for this model it needs {(m, p)}")
+    delay_name = unwrapped(delay_name, "delay_name")
     if not isinstance(delay_name, str):
         raise TypeError(f"delay_name must be a string, not {type(delay_name).__name__}")
     names = [delay_name] if len(delays) == 1 else [f"{delay_name}[{k}]" for k in range(p)]

@@ -10,10 +10,11 @@ import scipy.linalg
 from ..model import algebra
 from ..model.arrays import Array
 from ..model.checks import as_integer, as_positive
+from ..model.limits import require_room
 from ..model.minimal import minimal
 from ..model.realization import Realization
 from ..system.core import DelayStateSpace
-from ..system.operands import to_expression
+from ..system.operands import as_name, as_signal_names, to_expression
 from .building import has_delay
 
 
@@ -51,6 +52,10 @@ def interconnect(
     if kwargs.get("states") is not None:
         raise ValueError("states cannot be named in a delay system; leave states out")
     parts = [to_expression(sys, f"syslist[{k}]") for k, sys in enumerate(syslist)]
+    require_room(*parts)
+    for key, read in (("name", as_name), ("inputs", as_signal_names), ("outputs", as_signal_names)):
+        if isinstance(kwargs.get(key), np.ndarray):
+            kwargs[key] = read(kwargs[key], key)
     # python-control works the wiring out on empty blocks that carry the same names.
     blocks = {id(sys): _empty_block(sys, k) for k, sys in enumerate(syslist)}
     specs, kwargs = copy.deepcopy(((connections, inplist, outlist), kwargs))
@@ -118,6 +123,7 @@ def lft(sys1: Any, sys2: Any, nu: int = -1, ny: int = -1, **kwargs: Any) -> Any:
         result.update_names(**kwargs)
         return result
     upper, lower = to_expression(sys1, "sys1"), to_expression(sys2, "sys2")
+    require_room(upper, lower)
     (p, m), (q, r) = upper.D.shape, lower.D.shape
     nu, ny = _shared(nu, "nu", min(m, q)), _shared(ny, "ny", min(p, r))
     if p + q == nu + ny or m + r == nu + ny:

@@ -1,5 +1,6 @@
 """Turn arguments as users bring them into clean arrays, or say what is wrong with them."""
 
+import math
 import numbers
 from collections.abc import Sequence
 from typing import Any
@@ -8,6 +9,10 @@ import numpy as np
 import scipy.sparse
 
 from .arrays import Array
+from .containers import flattened, is_cell, is_table, labelled_items, unwrapped
+from .errors import LimitError
+from .limits import MAX_BUILT_STATES
+from .warn import warn_caller
 
 
 def as_array(
@@ -16,10 +21,14 @@ def as_array(
     """Return a new array of finite floats from a number, nested lists, or a dense or sparse array."""
     if value is None:
         raise TypeError(f"{name} is None; give a number or an array")
+    kind, value = type(value).__name__, unwrapped(value, name)
     if scipy.sparse.issparse(value):
+        if math.prod(value.shape) > MAX_BUILT_STATES**2:
+            raise LimitError(
+                f"{name} has shape {value.shape}, and would be stored dense, for which the limit is "
+                f"{MAX_BUILT_STATES} by {MAX_BUILT_STATES}; reduce the model first"
+            )
         value = value.toarray()
-    if np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries; fill them with numbers")
     try:
         array = np.asarray(value)
     except ValueError:
@@ -27,7 +36,7 @@ def as_array(
     if array.dtype == object and all(isinstance(x, numbers.Number) for x in array.flat):
         array = array.astype(complex)
     if array.dtype.kind not in "biufc":
-        raise TypeError(f"{name} must hold numbers, not {type(value).__name__} ({array.dtype})")
+        raise TypeError(f"{name} must hold numbers, not {kind} ({array.dtype})")
     if np.isnan(array).any() or (not allow_inf and np.isinf(array).any()):
         raise ValueError(f"{name} contains NaN or infinity; every entry must be finite")
     if array.dtype.kind == "c" and array.imag.any():
@@ -76,6 +85,8 @@ def as_choice(value: Any, name: str, choices: Sequence[str]) -> str:
 
 def as_delays(value: Any, name: str, count: int | None = None, *, broadcast: bool = False) -> Array:
     """Return a vector of non-negative numbers; with `broadcast`, one number serves `count` times."""
+    if count is not None:
+        refuse_labels(value, name, count)
     array = as_array(value, name)
     if sum(size > 1 for size in array.shape) > 1:
         raise ValueError(f"{name} must be a number or a vector, not of shape {array.shape}")
@@ -87,6 +98,14 @@ def as_delays(value: Any, name: str, count: int | None = None, *, broadcast: boo
             raise ValueError(f"{name} has {len(array)} values; give {count}")
         array = np.repeat(array, count)
     return array
+
+
+def refuse_labels(value: Any, name: str, count: int) -> None:
+    """Refuse a labelled Series where `count` values are read by position, and might be swapped."""
+    if count > 1 and is_table(value) and labelled_items(value):
+        raise ValueError(
+            f"{name} has labels, but is read by position; put it in order and pass .to_numpy()"
+        )
 
 
 def as_matrix(value: Any, name: str, rows: int | None = None, columns: int | None = None) -> Array:
@@ -121,26 +140,35 @@ def as_square(value: Any, name: str) -> Array:
 def as_matrices(
     value: Any, name: str, count: int, rows: int | None, columns: int | None
 ) -> list[Array | None]:
-    """Return one matrix, or None for zero, for each of `count` delays.
-
-    Accepts a sequence, a MATLAB cell array, a 3-D stack, and a bare matrix for a single delay.
-    """
-    if value is None:
-        return [None] * count
-    entries = _entries(value, name, count, rows, columns)
-    if len(entries) != count:
-        raise ValueError(
-            f"{name} gives {len(entries)} matrices for {count} delays; give one per entry of tau "
-            "(None for a zero matrix)"
-        )
+    """Return one matrix, or None for zero, for each of `count` delays."""
     return [
-        None if M is None else as_matrix(M, name if count == 1 else f"{name}[{k}]", rows, columns)
-        for k, M in enumerate(entries)
+        None if M is None else as_matrix(M, label, rows, columns)
+        for M, label in matrix_entries(value, name, count, rows, columns)
     ]
 
 
-def _entries(value: Any, name: str, count: int, rows: int | None, columns: int | None) -> list[Any]:
-    if isinstance(value, np.ndarray) and value.dtype == object and value.size == count:
+def matrix_entries(
+    value: Any, name: str, count: int, rows: int | None, columns: int | None
+) -> list[tuple[Any, str]]:
+    """Return what is given for each of `count` delays, unchecked, and what to call it in an error.
+
+    Accepts a sequence, a MATLAB cell array, a 3-D stack, and a bare matrix for a single delay.
+    """
+    entries: list[Any]
+    entries = [None] * count if value is None else _entries(value, name, count, rows, columns)
+    if len(entries) != count:
+        remedy = "give one per entry of tau (None for a zero matrix)"
+        if len(entries) == 1 and rows != columns and np.ndim(entries[0]) == 2:
+            remedy += ", and load a MATLAB stack without squeeze_me or simplify_cells"
+        raise ValueError(f"{name} gives {len(entries)} matrices for {count} delays; {remedy}")
+    return [(M, name if count == 1 else f"{name}[{k}]") for k, M in enumerate(entries)]
+
+
+def _entries(given: Any, name: str, count: int, rows: int | None, columns: int | None) -> list[Any]:
+    value = unwrapped(given, name)
+    if scipy.sparse.issparse(value) and count == 1:
+        return [value]
+    if is_cell(value) and (value.size == count or not all(map(np.isscalar, value.flat))):
         return list(value.flat)
     if isinstance(value, list | tuple) and value:
         if any(M is None or scipy.sparse.issparse(M) for M in value):
@@ -151,6 +179,7 @@ def _entries(value: Any, name: str, count: int, rows: int | None, columns: int |
             return list(value)
     array = as_array(value, name)
     if array.ndim == 3:
+        warn_if_ambiguous(given, name, count)
         fits = rows in (None, array.shape[1]) and columns in (None, array.shape[2])
         stacked_last = array.shape[2] == count and not (fits and len(array) == count)
         return list(np.moveaxis(array, 2, 0) if stacked_last else array)
@@ -159,12 +188,26 @@ def _entries(value: Any, name: str, count: int, rows: int | None, columns: int |
     return [array] if array.size or count else []
 
 
+def warn_if_ambiguous(given: Any, name: str, count: int) -> None:
+    """Warn of a stack of `count` matrices that fits along either axis, and seems to be MATLAB's."""
+    stack = unwrapped(given, name)
+    if not isinstance(stack, np.ndarray) or stack.shape != (count,) * 3 or not np.isfortran(stack):
+        return
+    if not np.array_equal(stack, np.moveaxis(stack, 2, 0)):
+        array = f"{name}.item()" if is_cell(given) else name
+        warn_caller(
+            f"{name} has shape {stack.shape} and is read as {name}[k, :, :], but it is in Fortran "
+            f"order, as loadmat gives MATLAB's {name}(:, :, k); pass np.moveaxis({array}, 2, 0) "
+            f"for MATLAB's meaning, or list({array}) for this one"
+        )
+
+
 def as_delay_indices(vary: Any, names: Sequence[str | None], name: str = "vary") -> Array:
     """Return the positions of delays given by index or name, in the order given; None is all."""
     if vary is None:
         return np.arange(len(names))
     indices = []
-    for key in np.ravel(np.array(vary, dtype=object)):
+    for key in flattened(vary, name):
         if isinstance(key, str):
             if key not in names:
                 known = [known for known in names if known is not None]
@@ -181,8 +224,51 @@ def as_delay_indices(vary: Any, names: Sequence[str | None], name: str = "vary")
     return np.array(indices)
 
 
+def in_delay_order(value: Any, name: str, names: Sequence[str | None], vary: Any = None) -> Any:
+    """List labelled values in the order of the delays that `vary` picks; return others as they are."""
+    picked = as_delay_indices(vary, names).tolist()
+    if (items := labelled_items(value)) is None:
+        index = value.index.tolist() if is_table(value) else picked
+        if index not in (picked, list(range(len(index)))) and set(index) == set(picked):
+            warn_caller(
+                f"{name} has the index {index}, but is read by position; pass {name}.to_dict() if "
+                f"those are the numbers of the delays, or {name}.to_numpy() if not"
+            )
+        return value
+    given = labelled_delays(items, name, names)
+    # Before they are merged, several delays may have one name.
+    places = [k if names[k] is None else names.index(names[k]) for k in picked]
+    if missing := [k if names[k] is None else names[k] for k in places if k not in given]:
+        raise ValueError(f"{name} has no value for the delays {missing}; give one for each")
+    return [given[k] for k in places]
+
+
+def labelled_delays(
+    items: Sequence[tuple[Any, Any]], name: str, names: Sequence[str | None]
+) -> dict[int, float]:
+    """Return a number by position, for each pair of a delay's name or index and a value."""
+    for label, _ in items:
+        if isinstance(label, str) and label not in names:
+            raise ValueError(
+                f"{name} names the unknown delay {label!r}; the names are "
+                f"{[known for known in names if known is not None]}. Use those as labels, or give "
+                "a plain list in the order of the delays"
+            )
+    places = as_delay_indices([label for label, _ in items], names, name).tolist() if items else []
+    return {k: as_duration(value, name) for k, (_, value) in zip(places, items)}
+
+
+def as_delay_values(value: Any, name: str, names: Sequence[str | None], vary: Any = None) -> Array:
+    """Return a non-negative number for each delay that `vary` picks, by label or by position.
+
+    One number without a label serves them all.
+    """
+    count = len(as_delay_indices(vary, names))
+    return as_delays(in_delay_order(value, name, names, vary), name, count, broadcast=True)
+
+
 def as_weights(
-    value: Any, name: str, vary: Any, names: Sequence[str | None]
+    value: Any, name: str, vary: Any, names: Sequence[str | None], *, allow_zero: bool = False
 ) -> tuple[Array, Array]:
     """Return a mask of the delays that `vary` picks, and a weight for every delay.
 
@@ -192,7 +278,7 @@ def as_weights(
     picked = as_delay_indices(vary, names)
     moving, weights = np.zeros(len(names), dtype=bool), np.zeros(len(names))
     moving[picked] = True
-    weights[picked] = as_delays(1.0 if value is None else value, name, len(picked), broadcast=True)
-    if len(picked) and not weights.any():
+    weights[picked] = as_delay_values(1.0 if value is None else value, name, names, vary)
+    if len(picked) and not weights.any() and not allow_zero:
         raise ValueError(f"{name} is all zero; at least one delay must move")
     return moving, weights

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array
-from .checks import as_array, as_matrices, as_matrix, as_number
+from .checks import as_array, as_matrices, as_matrix, as_number, refuse_labels, warn_if_ambiguous
+from .containers import is_cell, unwrapped
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,7 @@ class NormBounded:
 def _weights(
     value: Any, name: str, count: int, order: int, rows: int | None, columns: int | None
 ) -> list[Array]:
+    value = _plain(value, name, order)
     if np.isscalar(value):
         value = [value] * count
     if isinstance(value, list | tuple):
@@ -68,6 +70,17 @@ def _weights(
     return [
         np.eye(order) if M is None else M for M in as_matrices(value, name, count, rows, columns)
     ]
+
+
+def _plain(given: Any, name: str, order: int) -> Any:
+    """Return a MATLAB cell array as a list, and a 1x1 array as a number unless it is a matrix."""
+    value = unwrapped(given, name)
+    if is_cell(value) and (1 in value.shape or value.ndim == 1):
+        return list(value.flat)
+    if isinstance(value, np.ndarray) and value.size == 1 and order > 1:
+        return value.item()
+    # A stack stays wrapped, so that a warning about it can say how to unwrap it.
+    return given if getattr(value, "ndim", 0) == 3 else value
 
 
 def _is_one_matrix(value: Any, rows: int | None, columns: int | None) -> bool:
@@ -113,10 +126,12 @@ class Interval:
                 return value
             return np.full((order, order), as_number(value, name))
 
-        dAd = [self.dAd] * delays if np.isscalar(self.dAd) else self.dAd
+        refuse_labels(self.dAd, "dAd", delays)
+        dA, dAd = _plain(self.dA, "dA", order), _plain(self.dAd, "dAd", order)
+        dAd = [dAd] * delays if np.isscalar(dAd) else dAd
         if isinstance(dAd, list | tuple) and len(dAd) == delays:
             dAd = [filled(M, "dAd") for M in dAd]
-        widths = _movement(filled(self.dA, "dA"), dAd, "", order, delays)
+        widths = _movement(filled(dA, "dA"), dAd, "", order, delays)
         for name, part in (("dA", widths[0]), ("dAd", widths[1:])):
             if (part < 0).any():
                 raise ValueError(
@@ -215,8 +230,9 @@ class Polytope:
         return shared, np.array(own).reshape(len(own), order, order)
 
 
-def _listed(value: Any, name: str, item: str, order: int) -> list[Any]:
+def _listed(given: Any, name: str, item: str, order: int) -> list[Any]:
     """Return the entries of a sequence; a bare matrix is its only entry."""
+    value = unwrapped(given, name)
     if value is None:
         return []
     if not isinstance(value, list | tuple | np.ndarray):
@@ -224,9 +240,13 @@ def _listed(value: Any, name: str, item: str, order: int) -> list[Any]:
             return [value]
         raise TypeError(f"{name} must be a list with one entry for each {item}")
     if isinstance(value, np.ndarray):
-        value = np.asarray(value)
         if not value.ndim:
             return [value]
+        if is_cell(value) and value.size in value.shape:
+            return list(value.flat)
+        warn_if_ambiguous(given, name, order)
+        if value.ndim == 3 and value.shape[:2] == (order, order) != value.shape[1:] and order > 1:
+            return list(np.moveaxis(value, 2, 0))
     is_bare = len(value) == order > 1 and _is_one_matrix(value, order, order)
     return [value] if is_bare else list(value)
 

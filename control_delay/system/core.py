@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 import control as ct
 
 from ..model import algebra
 from ..model.arrays import Array
-from ..model.checks import as_delay_indices, as_delays, as_integer, as_number
+from ..model.checks import as_delays, as_integer, as_number, in_delay_order, labelled_delays
+from ..model.containers import labelled_items
+from ..model.limits import require_approximable, require_buildable, require_room
 from ..model.pade import MAX_PADE_ORDER, pade_matrices
 from ..model.realization import Realization
 from . import evaluation, frequency, independent, margins, radii, responses, spectrum
 from .operands import (
+    as_name,
+    as_signal_names,
     from_arguments,
     from_lft_arguments,
     is_operand,
@@ -65,6 +69,9 @@ class DelayStateSpace(ct.LTI):
     input_labels: list[str]
     output_labels: list[str]
 
+    # Above that of a DataFrame, so that pandas leaves `table * sys` to this class.
+    __pandas_priority__ = 5000
+
     def __init__(
         self,
         A: Any,
@@ -89,10 +96,10 @@ class DelayStateSpace(ct.LTI):
     def _adopt(self, model: Realization, name: str | None, inputs: Any, outputs: Any) -> None:
         if not model.derivatives:
             model.without_zero_delays()  # refuses an ill-posed loop
-        inputs = model.ninputs if inputs is None else inputs
-        outputs = model.noutputs if outputs is None else outputs
+        inputs = model.ninputs if inputs is None else as_signal_names(inputs, "inputs")
+        outputs = model.noutputs if outputs is None else as_signal_names(outputs, "outputs")
         # With `nstates` left at None, python-control refuses the system instead of dropping delays.
-        super().__init__(inputs=inputs, outputs=outputs, name=name, dt=0)
+        super().__init__(inputs=inputs, outputs=outputs, name=as_name(name, "name"), dt=0)
         for kind, labels, count in (
             ("inputs", self.input_labels, model.ninputs),
             ("outputs", self.output_labels, model.noutputs),
@@ -117,7 +124,8 @@ class DelayStateSpace(ct.LTI):
     def _approximation(self, matrices: tuple[Array, ...], kind: str) -> ct.StateSpace:
         """Make a python-control system with these signal names, and a name that tells it apart."""
         names = self._names()
-        return ct.ss(*matrices, 0, **(names | {"name": names["name"] and f"{self.name}_{kind}"}))
+        names["name"] = names["name"] and f"{self.name}_{kind}"
+        return ct.ss(*matrices, 0, remove_useless_states=False, **names)
 
     def _names(self) -> dict[str, Any]:
         name: str | None = None if self._generic_name_check() else self.name
@@ -189,17 +197,19 @@ class DelayStateSpace(ct.LTI):
     def with_tau(self, tau: Any) -> DelayStateSpace:
         """Return the same system at other delays: a value for each, or a dict by name or index.
 
+        A pandas Series with names as its labels is read as a dict.
+
         Examples
         --------
         >>> (cd.delay(1, "sensor") * cd.delay(2)).with_tau({"sensor": 0.5}).tau
         array([0.5, 2. ])
         """
         values = self.tau.copy()
-        if not isinstance(tau, Mapping):
-            values = as_delays(tau, "tau", len(values))
-        elif tau:
-            places = as_delay_indices(list(tau), self.delay_names, "tau")
-            values[places] = as_delays([as_number(v, "tau") for v in tau.values()], "tau")
+        if (items := labelled_items(tau)) is None:
+            values = as_delays(in_delay_order(tau, "tau", self.delay_names), "tau", len(values))
+        else:
+            for place, value in labelled_delays(items, "tau", self.delay_names).items():
+                values[place] = value
         return self._like(self._expression.with_tau(values))
 
     def state_matrices(self) -> tuple[Array, list[Array]]:
@@ -224,12 +234,16 @@ class DelayStateSpace(ct.LTI):
             raise ValueError(
                 f"order must be at most {MAX_PADE_ORDER}; poles() needs no approximation"
             )
+        require_approximable(self._model, order)
         return self._approximation(pade_matrices(self._model, order), "pade")
 
     def _combine(self, operation: Operation, other: Any, reflected: bool = False) -> Any:
         if not is_operand(other):
             return NotImplemented
         operands = self._expression, to_expression(other, "the other operand")
+        is_product = operation in (algebra.multiply, algebra.divide)
+        signals = max(min(part.D.shape) for part in operands)
+        require_room(*operands, scalar_copies=signals if is_product else 1)
         return self._of(operation(*(operands[::-1] if reflected else operands)))
 
     def __add__(self, other: Any) -> DelayStateSpace:
@@ -265,7 +279,9 @@ class DelayStateSpace(ct.LTI):
         return self
 
     def __pow__(self, exponent: int) -> DelayStateSpace:
-        return self._of(algebra.power(self._expression, as_integer(exponent, "the exponent", None)))
+        model, exponent = self._expression, as_integer(exponent, "the exponent", None)
+        require_buildable(abs(exponent) * model.order, abs(exponent) * model.nchannels)
+        return self._of(algebra.power(model, exponent))
 
     def __getitem__(self, key: tuple[Any, Any]) -> DelayStateSpace:
         """Return ``sys[outputs, inputs]``, by number or name. All states and delays are kept."""
@@ -284,15 +300,16 @@ class DelayStateSpace(ct.LTI):
     def feedback(self, other: Any = 1, sign: float = -1, **names: Any) -> DelayStateSpace:
         """Close a loop with `other` in the return path; see `control_delay.feedback`."""
         backward = to_expression(other, "sys2")
+        require_room(self._expression, backward, scalar_copies=max(self.ninputs, backward.ninputs))
         return self._of(
             algebra.feedback(self._expression, backward, as_number(sign, "sign")), **names
         )
 
     def append(self, other: Any) -> DelayStateSpace:
         """Put `other` beside this system, with its own inputs and outputs."""
-        return self._of(
-            algebra.append(self._expression, to_expression(other, "the appended system"))
-        )
+        parts = self._expression, to_expression(other, "the appended system")
+        require_room(*parts)
+        return self._of(algebra.append(*parts))
 
     def __str__(self) -> str:
         return f"{super().__str__()}\n{describe(self._expression)}"

@@ -14,11 +14,13 @@ from ..model.arrays import Array
 from ..model.checks import (
     as_choice,
     as_delay_indices,
+    as_delay_values,
     as_delays,
     as_integer,
     as_positive,
     as_weights,
 )
+from ..model.limits import require_approximable
 from ..model.results import Bound, Verdict
 from ..norms import worst_case
 
@@ -189,11 +191,11 @@ def comparison_system(
     >>> cd.DelayStateSpace(0, -1, 1).comparison_system(0.5, order=3).nstates
     4
     """
-    theta = as_delays(theta, "theta", len(self.tau), broadcast=True)
+    theta = as_delay_values(theta, "theta", self.delay_names)
     outer = as_choice(cover, "cover", ("outer", "inner")) == "outer"
-    matrices = comparison.comparison_matrices(
-        self._model, theta, comparison.as_cover_order(order), outer
-    )
+    order = comparison.as_cover_order(order)
+    require_approximable(self._model.with_tau(theta), order)
+    matrices = comparison.comparison_matrices(self._model, theta, order, outer)
     return self._approximation(matrices, cover)
 
 
@@ -220,7 +222,7 @@ def certify(
     >>> verdict.stable, verdict.certificate.verify()
     (True, True)
     """
-    corner = as_delays(max_delay, "max_delay", len(self.tau), broadcast=True)
+    corner = as_delay_values(max_delay, "max_delay", self.delay_names)
     return certified.certify(self._model, corner, comparison.as_cover_order(order), solver)
 
 
@@ -261,7 +263,7 @@ def worst_case_gain(
     >>> round(sys.worst_case_gain(3).value, 3)
     0.42
     """
-    corner = as_delays(max_delay, "max_delay", len(self.tau), broadcast=True)
+    corner = as_delay_values(max_delay, "max_delay", self.delay_names)
     method, order = as_choice(method, "method", METHODS), comparison.as_cover_order(order)
     effort = as_effort(rtol, budget, progress)
     return worst_case.worst_case_gain(self._model, corner, method, order, solver, effort)

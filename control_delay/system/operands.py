@@ -1,6 +1,7 @@
 """Read the constructor's arguments, and python-control's systems, into realizations."""
 
 import numbers
+from collections.abc import Iterator
 from typing import Any
 
 import control as ct
@@ -9,20 +10,26 @@ import scipy.sparse
 
 from ..model.algebra import merge_named_delays
 from ..model.arrays import Array
-from ..model.checks import as_array, as_delays, as_matrices, as_matrix, as_square
-from ..model.errors import LimitError
+from ..model.checks import (
+    as_array,
+    as_delays,
+    as_matrices,
+    as_matrix,
+    as_square,
+    in_delay_order,
+    matrix_entries,
+)
+from ..model.containers import flattened, is_table, labelled_items, unwrapped
+from ..model.limits import MAX_BUILT_CHANNELS, require_analysable, require_buildable
 from ..model.realization import Realization
 from ..model.transfer import from_fractions
-
-# All algorithms are dense: at these sizes an analysis takes minutes, and over a gigabyte.
-MAX_STATES = 2_500
-MAX_CHANNELS = 1_000
 
 
 def is_operand(value: Any) -> bool:
     """Tell whether a value is of a kind that combines with a delay system."""
     kinds = (numbers.Number, np.ndarray, np.generic, list, ct.StateSpace, ct.TransferFunction)
-    return isinstance(value, kinds) or scipy.sparse.issparse(value) or _is_delay_system(value)
+    is_matrix = scipy.sparse.issparse(value) or is_table(value)
+    return isinstance(value, kinds) or is_matrix or _is_delay_system(value)
 
 
 def _is_delay_system(value: Any) -> bool:
@@ -46,6 +53,7 @@ def to_expression(value: Any, name: str) -> Realization:
             "sample the delay system with ct.c2d first"
         )
     if isinstance(value, ct.StateSpace):
+        require_buildable(value.nstates, 0, name)
         return Realization.rational(
             *(as_array(M, name) for M in (value.A, value.B, value.C, value.D))
         )
@@ -53,17 +61,14 @@ def to_expression(value: Any, name: str) -> Realization:
         [[as_array(entry, name) for entry in row] for row in part]
         for part in (value.num_list, value.den_list)
     )
+    require_buildable(sum(len(entry) - 1 for row in denominators for entry in row), 0, name)
     return from_fractions(numerators, denominators)
 
 
 def to_model(value: Any, name: str) -> Realization:
     """Realize a system for analysis, which needs it proper and not too large."""
     model = to_proper(value, name)
-    if model.order > MAX_STATES or model.nchannels > MAX_CHANNELS:
-        raise LimitError(
-            f"{name} has {model.order} states and {model.nchannels} delay channels, and the limits "
-            f"are {MAX_STATES} and {MAX_CHANNELS}; reduce its delay-free parts with ct.balred"
-        )
+    require_analysable(model, name)
     return model
 
 
@@ -82,7 +87,10 @@ def as_delay_names(names: Any, count: int) -> list[str | None]:
     """Return a name or None for each delay."""
     if names is None:
         return [None] * count
-    listed = [names] if isinstance(names, str) or not np.iterable(names) else list(names)
+    is_collection = np.iterable(names) and not isinstance(names, str | np.ndarray)
+    listed = flattened(list(names) if is_collection else names, "delay_names")
+    if isinstance(names, np.ndarray):  # MATLAB has no None, and leaves a name empty
+        listed = [name if np.size(name) and name != "" else None for name in listed]
     if not all(name is None or isinstance(name, str) for name in listed):
         raise TypeError(f"delay_names must hold strings or None, not {names!r}")
     if len(listed) != count:
@@ -90,6 +98,52 @@ def as_delay_names(names: Any, count: int) -> list[str | None]:
             f"delay_names has {len(listed)} names; give one for each of {count} delays"
         )
     return [None if name is None else str(name) for name in listed]
+
+
+def as_name(value: Any, name: str) -> str | None:
+    """Return the name of a system, or None."""
+    text = unwrapped(value, name)
+    if not isinstance(text, str | None):
+        raise TypeError(f"{name} must be one string, not {value!r}")
+    return text
+
+
+def as_signal_names(value: Any, name: str) -> Any:
+    """Return names that came in arrays as strings; python-control reads all other forms."""
+    if not isinstance(value, list | tuple | np.ndarray) and not is_table(value):
+        return value
+    names = flattened(value, name)
+    if not all(isinstance(each, str) for each in names):
+        raise TypeError(f"{name} must hold a string for each signal, not {value!r}")
+    return names
+
+
+def _delays_and_names(tau: Any, names: Any) -> tuple[Array, list[str | None], list[str | None]]:
+    """Return the delays, their names, and the labels by which other arguments may list them."""
+    items = labelled_items(tau)
+    if items is None:
+        values = as_delays(tau, "tau")
+        listed = as_delay_names(names, len(values))
+        return values, listed, listed
+    labels = [label for label, _ in items]
+    # Without names, or beside a column of the same table, the labels only tell the rows apart.
+    if (names is None and is_table(tau)) or labels == [k for k, _ in labelled_items(names) or ()]:
+        return as_delays(tau, "tau"), as_delay_names(names, len(labels)), labels
+    if names is None:
+        raise TypeError(f"tau has the labels {labels}; list them in delay_names, or give a list")
+    names = list(names) if isinstance(names, Iterator) else names
+    listed = as_delay_names(names, len(flattened(names, "delay_names")))
+    return as_delays(in_delay_order(tau, "tau", listed), "tau"), listed, listed
+
+
+def _by_label(terms: Any, name: str, labels: list[str | None]) -> Any:
+    """List terms that are labelled by delay in that order. Other labels are those of rows."""
+    given = dict(labelled_items(terms) or ())
+    if set(given).isdisjoint(labels):
+        return terms
+    if set(given) != set(labels):
+        raise ValueError(f"{name} has the labels {list(given)}; give one for each of {labels}")
+    return [given[label] for label in labels]
 
 
 def from_arguments(
@@ -106,14 +160,21 @@ def from_arguments(
     names: Any,
 ) -> Realization:
     """Check the constructor's matrices, fill in the defaults and factor the delayed terms."""
-    A, tau = as_square(A, "A"), as_delays(tau, "tau")
+    A = unwrapped(A, "A")
+    require_buildable(min(getattr(A, "shape", ()), default=0), 0, "A")
+    A, (tau, names, labels) = as_square(A, "A"), _delays_and_names(tau, names)
     n, count = len(A), len(tau)
+    require_buildable(n, 0, "A")
+    terms = {"Ad": Ad, "Bd": Bd, "Cd": Cd, "Dd": Dd, "Nd": Nd}
+    Ad, Bd, Cd, Dd, Nd = (_by_label(value, name, labels) for name, value in terms.items())
     B = None if B is None else as_matrix(B, "B", n, None)
     C = None if C is None else as_matrix(C, "C", None, n)
     Bds = as_matrices(Bd, "Bd", count, n, None if B is None else B.shape[1])
     Cds = as_matrices(Cd, "Cd", count, None if C is None else len(C), n)
     m = next((M.shape[1] for M in (B, *Bds) if M is not None), None)
     p = next((len(M) for M in (C, *Cds) if M is not None), None)
+    Ads, Nds = matrix_entries(Ad, "Ad", count, n, n), matrix_entries(Nd, "Nd", count, n, n)
+    _require_few_channels(Ads, Nds, n)
     B = np.eye(n) if m is None else B
     C = np.eye(n) if p is None else C
     m, p = (n if m is None else m), (n if p is None else p)
@@ -122,39 +183,52 @@ def from_arguments(
         return np.zeros((rows, columns)) if value is None else as_matrix(value, name, rows, columns)
 
     direct = np.block([[A, filled(B, "B", n, m)], [filled(C, "C", p, n), filled(D, "D", p, m)]])
-    terms = zip(
-        as_matrices(Ad, "Ad", count, n, n),
-        Bds,
-        as_matrices(Nd, "Nd", count, n, n),
-        Cds,
-        as_matrices(Dd, "Dd", count, p, m),
-    )
     delayed = [
         np.block(
             [
-                [filled(a, "Ad", n, n), filled(b, "Bd", n, m), filled(e, "Nd", n, n)],
+                [filled(*a, n, n), filled(b, "Bd", n, m), filled(*e, n, n)],
                 [filled(c, "Cd", p, n), filled(d, "Dd", p, m), np.zeros((p, n))],
             ]
         )
-        for a, b, e, c, d in terms
+        for a, b, e, c, d in zip(Ads, Bds, Nds, Cds, as_matrices(Dd, "Dd", count, p, m))
     ]
-    model = Realization.from_terms(direct, delayed, n, tau, as_delay_names(names, count))
-    return merge_named_delays(model)
+    return merge_named_delays(Realization.from_terms(direct, delayed, n, tau, names))
+
+
+def _require_few_channels(Ad: list[tuple[Any, str]], Nd: list[tuple[Any, str]], n: int) -> None:
+    """Add up the ranks of the delayed matrices one by one, and refuse as soon as they are too many."""
+    if n * len(Ad) <= MAX_BUILT_CHANNELS:
+        return
+    channels = 0
+    for terms in zip(Ad, Nd):
+        ranks = [_least_rank(as_matrix(M, name, n, n)) for M, name in terms if M is not None]
+        channels += max(ranks, default=0)
+        require_buildable(n, channels, "the system")
+
+
+def _least_rank(matrix: Array) -> int:
+    """Bound a rank from below, at once if the matrix is banded."""
+    core = matrix[np.ix_(matrix.any(axis=1), matrix.any(axis=0))]
+    if not core.size:
+        return 0
+    # Rows that start in different columns are independent.
+    starts = len(np.unique((core != 0).argmax(axis=1)))
+    return starts if starts > 0.9 * min(core.shape) else int(np.linalg.matrix_rank(core))
 
 
 def from_lft_arguments(P: Any, tau: Any, channels: Any, names: Any) -> Realization:
     """Close the last inputs and outputs of `P` through delays."""
-    plant, tau = to_proper(P, "P"), as_delays(tau, "tau")
+    plant, (tau, names, labels) = to_proper(P, "P"), _delays_and_names(tau, names)
     if len(plant.tau):
         raise TypeError("P must be free of delays; pass a python-control system")
-    counts = as_delays(np.ones(len(tau)) if channels is None else channels, "channels", len(tau))
+    channels = np.ones(len(tau)) if channels is None else _by_label(channels, "channels", labels)
+    counts = as_delays(channels, "channels", len(tau))
     if (counts % 1).any() or counts.sum() > min(plant.D.shape):
         raise ValueError(
             f"channels must be whole numbers whose sum fits P of shape {plant.D.shape}, "
             f"not {counts.tolist()}"
         )
     owner = np.repeat(np.arange(len(tau)), counts.astype(int))
-    names = as_delay_names(names, len(tau))
     return merge_named_delays(Realization.from_matrix(plant.matrix, plant.order, tau, owner, names))
 
 
@@ -164,7 +238,7 @@ def signal_indices(key: Any, labels: list[str], kind: str) -> Array:
         positions = list(range(len(labels))[key])
     else:
         positions = []
-        for item in np.ravel(np.array(key, dtype=object)):
+        for item in flattened(key, f"the {kind} index"):
             if isinstance(item, str):
                 if item not in labels:
                     raise ValueError(f"unknown {kind} {item!r}; the {kind}s are {labels}")

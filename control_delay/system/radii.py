@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..margins.nearest import DEFAULT_RTOL
-from ..model.checks import as_choice, as_delays, as_positive, as_weights
+from ..model.checks import as_choice, as_positive, as_weights
 from ..model.uncertainty import NormBounded
 from ..radii import radius
 from ..radii.result import StabilityRadius
@@ -107,10 +107,8 @@ def stability_radius(
         raise ValueError(
             f"rtol must lie between {RTOL_RANGE[0]:g} and {RTOL_RANGE[1]:g}, not {rtol:g}"
         )
-    if uncertainty is not None and weights is not None and not as_delays(weights, "weights").any():
-        weights = 0 * as_weights(np.add(weights, 1), "weights", vary, self.delay_names)[1]
-    else:
-        weights = as_weights(weights, "weights", vary, self.delay_names)[1]
+    may_rest = uncertainty is not None
+    weights = as_weights(weights, "weights", vary, self.delay_names, allow_zero=may_rest)[1]
     return radius.stability_radius(
         self._model,
         "monotone" if monotone and kind == "dynamic" else kind,
