@@ -1,6 +1,5 @@
 """Each check runs one analysis on a case, and yields the kinds of fault that it finds."""
 
-import warnings
 from dataclasses import replace
 from itertools import product
 
@@ -9,33 +8,18 @@ import scipy.ndimage
 
 import control_delay as cd
 from tests import oracles
-
-FALSE_STABLE, MISSED_TRUTH, MISSED_ROOT, CRASH = (
-    "false stable",
-    "bracket misses",
-    "missed roots",
-    "crashes",
+from tests.soundness.campaign import (
+    FALSE_STABLE,
+    MISSED_ROOT,
+    MISSED_TRUTH,
+    UNDECIDED,
+    Campaign,
+    require,
+    verdict_faults,
 )
-FALSE_UNSTABLE, UNDECIDED, SKIPPED = "false unstable", "undecided", "skipped"
-FATAL = (FALSE_STABLE, MISSED_TRUTH, MISSED_ROOT, CRASH, FALSE_UNSTABLE)
+from tests.soundness.families import FAMILIES, make_case
 
 OMEGA = np.r_[0, np.geomspace(1e-3, 1e4, 1500)]
-
-
-class NotApplicable(Exception):
-    """The analysis does not cover the case."""
-
-
-def require(condition):
-    if not condition:
-        raise NotApplicable
-
-
-def verdict_faults(stable, truth):
-    if stable is None:
-        yield UNDECIDED
-    elif stable != truth:
-        yield FALSE_STABLE if stable else FALSE_UNSTABLE
 
 
 def is_root(case, tau, s):
@@ -352,18 +336,4 @@ CHECKS = [
     nyquist_count,
 ]
 
-
-def run_check(check, case):
-    """Return the set of faults, and a note on what was raised."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("error")
-        warnings.simplefilter("always", cd.AccuracyWarning)
-        try:
-            faults = set(check(case))
-        except NotApplicable:
-            return {SKIPPED}, ""
-        except (cd.UndecidedError, cd.LimitError) as error:
-            return {UNDECIDED}, repr(error)
-        except Exception as error:
-            return {CRASH}, repr(error)
-    return (faults | {UNDECIDED}, str(caught[0].message)) if caught else (faults, "")
+CAMPAIGN = Campaign(FAMILIES, make_case, CHECKS)
