@@ -184,7 +184,10 @@ class ShapeSearch:
             return 0.0, shape
         near = np.abs(1 + self.loop(self.gains(size, shape))) * self.sensitivity < 2
 
+        start = np.r_[0.0, shape]
+
         def room(point: Array, samples: Array = near) -> Array:
+            point = point.clip(start - 1, start + 1)
             loop = self.loop(self.gains(size * np.exp(point[0]), point[1:]))
             spare = np.abs(1 + loop[samples]) * self.sensitivity - 1 - self.reserve
             if not self.margin:
@@ -193,15 +196,15 @@ class ShapeSearch:
             margin = sampled_margin(self.response.omega, loops).min()
             return np.r_[spare, min(margin / self.margin, 2.0) - 1]
 
-        start = np.r_[0.0, shape]
+        # The box is a constraint, because SLSQP of scipy 1.14 warns when it steps past `bounds`.
+        box = {"type": "ineq", "fun": lambda point: 1 + np.r_[point - start, start - point]}
         point = scipy.optimize.minimize(
             lambda point: -point[0],
             start,
             method="SLSQP",
-            bounds=np.c_[start - 1, start + 1],
-            constraints={"type": "ineq", "fun": room},
+            constraints=[{"type": "ineq", "fun": room}, box],
             options={"ftol": 1e-8, "maxiter": 30},
-        ).x
+        ).x.clip(start - 1, start + 1)
         found = size * np.exp(point[0]), point[1:]
         allowed = room(point, np.ones_like(near)).min() > -SOLVER_SLACK
         return found if allowed and self.abscissa(self.gains(*found)) < 0 else (0.0, shape)
