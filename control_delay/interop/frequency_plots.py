@@ -14,7 +14,14 @@ from ..model import algebra
 from ..spectrum.zeros import NoZeros
 from ..system import frequency_figures as figures
 from ..system.core import DelayStateSpace
-from ..system.frequency_data import DelayFrequencyResponse, draw_bode, with_plain_names
+from ..system.frequency_data import (
+    DelayFrequencyResponse,
+    NyquistResponse,
+    NyquistResponses,
+    draw_bode,
+    draw_singular_values,
+    with_plain_names,
+)
 from ..system.operands import to_expression
 from .building import has_delay
 from .loop_margins import NO_PROMISE, system_behind, warn_unless_closes_stably
@@ -121,7 +128,7 @@ def nyquist_response(
         figures.nyquist_data(sys, *arguments, warn_nyquist=warn_nyquist, **kwargs)
         for sys in systems
     ]
-    return ct.NyquistResponseList(responses) if isinstance(sysdata, list | tuple) else responses[0]
+    return NyquistResponses(responses) if isinstance(sysdata, list | tuple) else responses[0]
 
 
 def nyquist_plot(data: Any, omega: Any = None, **kwargs: Any) -> Any:
@@ -133,7 +140,7 @@ def nyquist_plot(data: Any, omega: Any = None, **kwargs: Any) -> Any:
     (1, 4)
     """
     systems = [system_behind(x) for x in _listed(data)]
-    if not has_delay(*systems):
+    if not any(isinstance(x, DelayStateSpace | NyquistResponse) for x in systems):
         return ct.nyquist_plot(data, omega, **kwargs)
     return figures.nyquist(systems, omega, **kwargs)
 
@@ -148,22 +155,8 @@ def singular_values_plot(data: Any, omega: Any = None, *fmt: Any, **kwargs: Any)
     """
     if not _needs_us(data):
         return ct.singular_values_plot(data, omega, *fmt, **kwargs)
-    responses = []
-    for response in figures.responses_to_draw(_listed(data), omega, kwargs):
-        if response.plot_type != "svplot":
-            finite = np.isfinite(response.frdata).all(axis=(0, 1))
-            values = np.linalg.svd(
-                np.moveaxis(response.frdata[..., finite], -1, 0), compute_uv=False
-            )
-            response = ct.frd(
-                values.T[:, None],
-                response.omega[finite],
-                dt=response.dt,
-                sysname=response.sysname,
-                plot_type="svplot",
-            )
-        responses.append(with_plain_names(response))
-    return ct.singular_values_plot(responses, None, *fmt, **kwargs)
+    responses = figures.responses_to_draw(_listed(data), omega, kwargs)
+    return draw_singular_values(responses, *fmt, **kwargs)
 
 
 def gangof4_plot(P: Any, C: Any, omega: Any = None, **kwargs: Any) -> Any:
@@ -185,7 +178,7 @@ def gangof4_plot(P: Any, C: Any, omega: Any = None, **kwargs: Any) -> Any:
         raise ct.ControlMIMONotImplemented(
             "the gang of four needs SISO systems P and C; use singular_values_plot for MIMO loops"
         )
-    P, C = (x if isinstance(x, ct.LTI) else ct.tf(M.D.item(), 1) for x, M in zip((P, C), parts))
+    P, C = (x if isinstance(x, ct.LTI) else ct.tf(M.D.item(), 1, 0) for x, M in zip((P, C), parts))
     S = sensitivity(DelayStateSpace._of(algebra.multiply(*parts))._model)
     warn_unless_stable(proved_stable(S), "the closed loop", NO_STEADY_STATE)
     systems = [P, C, DelayStateSpace._of(S)]
@@ -197,6 +190,7 @@ def gangof4_plot(P: Any, C: Any, omega: Any = None, **kwargs: Any) -> Any:
     response = ct.frd(
         gains,
         grid,
+        dt=0,
         outputs=["y", "u"],
         inputs=["r", "d"],
         title=f"Gang of Four for {names}",

@@ -16,8 +16,11 @@ PHASE_TICKS = 7
 
 
 def plain(name: str) -> str:
-    """Keep matplotlib from reading a name as a formula."""
-    return name.replace("$", r"\$")
+    """Keep matplotlib from reading a name as a formula, and legends from leaving it out.
+
+    A legend skips a label that starts with an underscore, so such a name gets a blank in front.
+    """
+    return (" " if name.startswith("_") else "") + name.replace("$", r"\$")
 
 
 def fit_phase_axis(ax: Axes, turn: float, floor: float = -np.inf) -> None:

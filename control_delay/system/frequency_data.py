@@ -1,4 +1,4 @@
-"""Frequency responses that know their continuous phase, and their Bode and Nichols plots."""
+"""Frequency responses that know their continuous phase, Nyquist responses, and their plots."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from ..margins.classical import proved_stable, sensitivity, siso_margins, warn_u
 from ..margins.curve import Curve
 from ..margins.phase import continuous_phase
 from ..model.arrays import Array
-from ..model.checks import as_number
+from ..model.checks import as_choice, as_number
 from ..model.realization import Realization
 from ..model.warn import warn_caller
 from ..numerics.frequency import Evaluator
@@ -79,17 +79,40 @@ class DelayFrequencyResponse(ct.FrequencyResponseData):
         return self._phases.reshape(np.shape(self.phase)).copy()
 
     def plot(self, plot_type: str | None = None, *fmt: Any, **kwargs: Any) -> Any:
-        """Draw a Bode plot, or with ``plot_type="nichols"`` a Nichols plot."""
-        draw = {"bode": draw_bode, "nichols": draw_nichols}.get(plot_type or self.plot_type)
-        if draw is None:
-            return super().plot(plot_type, *fmt, **kwargs)
+        """Draw a Bode plot, or another one with `plot_type` ``"nichols"`` or ``"svplot"``."""
+        kinds = {"bode": draw_bode, "nichols": draw_nichols, "svplot": draw_singular_values}
+        draw = kinds[as_choice(plot_type or self.plot_type, "plot_type", list(kinds))]
         return draw([self], *fmt, **kwargs)
+
+
+class NyquistResponse(ct.NyquistResponseData):
+    """A `control.NyquistResponseData` whose plot shows its name letter for letter."""
+
+    def plot(self, *args: Any, **kwargs: Any) -> Any:
+        """Draw the curve; see `control.nyquist_plot`."""
+        return draw_nyquist([self], *args, **kwargs)
+
+
+class NyquistResponses(ct.NyquistResponseList):
+    """A `control.NyquistResponseList` whose plot shows the names letter for letter."""
+
+    def plot(self, *args: Any, **kwargs: Any) -> Any:
+        """Overlay the curves; see `control.nyquist_plot`."""
+        return draw_nyquist(self, *args, **kwargs)
+
+
+def draw_nyquist(responses: Sequence[Any], *args: Any, **kwargs: Any) -> Any:
+    """Let python-control draw copies of Nyquist responses."""
+    named = [with_plain_names(response) for response in responses]
+    for response in named:
+        response.response = response.response.copy()  # python-control rescales it in place
+    return ct.nyquist_plot(named, *args, **kwargs)
 
 
 def with_plain_names(data: Any) -> Any:
     """Return a copy of response data whose names a figure shows letter for letter."""
     data = copy.copy(data)
-    data.sysname = plain(data.sysname or data.name)
+    data.sysname = plain(data.sysname or getattr(data, "name", "Unknown"))
     if isinstance(data, ct.FrequencyResponseData):
         data.title = data.title and plain(data.title)
         data.set_inputs([plain(label) for label in data.input_labels])
@@ -195,6 +218,26 @@ def _show_margins(
     write_margins(gain_axes or phase_line.axes, lines, bool(stable), inside)
     places = [omega for omega in (at_gm, at_pm) if np.isfinite(omega)]
     return list(np.interp(places, *phase_line.get_data())) if phase_line else []
+
+
+def draw_singular_values(responses: Sequence[Any], *fmt: Any, **kwargs: Any) -> Any:
+    """Let python-control draw the singular values of frequency responses."""
+    named = []
+    for response in responses:
+        if response.plot_type != "svplot":
+            finite = np.isfinite(response.frdata).all(axis=(0, 1))
+            values = np.linalg.svd(
+                np.moveaxis(response.frdata[..., finite], -1, 0), compute_uv=False
+            )
+            response = ct.frd(
+                values.T[:, None],
+                response.omega[finite],
+                dt=response.dt,
+                sysname=response.sysname,
+                plot_type="svplot",
+            )
+        named.append(with_plain_names(response))
+    return ct.singular_values_plot(named, None, *fmt, **kwargs)
 
 
 def draw_nichols(responses: Sequence[Any], *fmt: Any, grid: Any = None, **kwargs: Any) -> Any:

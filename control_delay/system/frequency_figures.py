@@ -12,7 +12,13 @@ from ..model.arrays import Array
 from ..model.checks import as_array, as_choice, as_integer, as_positive
 from ..model.realization import Realization
 from ..numerics.frequency import Evaluator
-from .frequency_data import DelayFrequencyResponse, draw_bode, draw_nichols, with_plain_names
+from .frequency_data import (
+    DelayFrequencyResponse,
+    NyquistResponse,
+    draw_bode,
+    draw_nichols,
+    draw_nyquist,
+)
 from .operands import to_expression, to_model
 
 # A Nichols plot ends, by default, where the longest delay has turned the phase this many times.
@@ -156,18 +162,14 @@ def nyquist_data(
         values = Evaluator(model)(contour)[:, 0, 0]
     kept = np.isfinite(values) & ((contour.real == 0) | (direction != "none"))
     count = nyquist.count(warn_encirclements)
-    return ct.NyquistResponseData(count, contour[kept], values[kept], 0, sys.name, return_contour)
+    return NyquistResponse(count, contour[kept], values[kept], 0, sys.name, return_contour)
 
 
 def nyquist(systems: Sequence[Any], omega: Any, **kwargs: Any) -> Any:
     """Draw a Nyquist plot of systems and Nyquist responses."""
     options = {key: kwargs.pop(key) for key in NYQUIST_OPTIONS if key in kwargs}
     responses = [
-        with_plain_names(
-            sys if isinstance(sys, ct.NyquistResponseData) else nyquist_data(sys, omega, **options)
-        )
+        sys if isinstance(sys, ct.NyquistResponseData) else nyquist_data(sys, omega, **options)
         for sys in systems
     ]
-    for response in responses:
-        response.response = response.response.copy()  # python-control rescales it in place
-    return ct.nyquist_plot(responses, **kwargs)
+    return draw_nyquist(responses, **kwargs)

@@ -9,7 +9,7 @@ from ..plotting.frequency import plain
 
 
 class TimeResponse(ct.TimeResponseData):
-    """A `control.TimeResponseData` whose plot does not read ``$`` in a name as mathematics."""
+    """A `control.TimeResponseData` whose plot shows names letter for letter."""
 
     @classmethod
     def of(cls, data: ct.TimeResponseData) -> "TimeResponse":
@@ -24,7 +24,7 @@ class TimeResponse(ct.TimeResponseData):
 
 
 class TimeResponses(ct.TimeResponseList):
-    """A `control.TimeResponseList` whose plot does not read ``$`` in a name as mathematics."""
+    """A `control.TimeResponseList` whose plot shows names letter for letter."""
 
     def plot(self, *args: Any, **kwargs: Any) -> Any:
         """Overlay the responses; see `control.time_response_plot`."""
