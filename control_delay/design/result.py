@@ -77,7 +77,9 @@ class PIDDesign(Design):
     def controller(self) -> ct.TransferFunction:
         """The controller, as a transfer function."""
         controller = ct.tf([self.kp, self.ki], [1, 0], 0) if self.ki else ct.tf(self.kp, 1, 0)
-        return controller + ct.tf([self.kd, 0], [self.filter_time, 1]) if self.kd else controller
+        if not self.kd:
+            return controller
+        return controller + ct.tf([self.kd, 0], [self.filter_time, 1], 0)
 
 
 class DesignError(RuntimeError):

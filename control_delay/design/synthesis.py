@@ -1,7 +1,5 @@
 """A starting controller from Riccati synthesis on a Pade model, reduced to the wanted order."""
 
-import warnings
-
 import control as ct
 import numpy as np
 import slycot
@@ -10,6 +8,7 @@ from slycot.exceptions import SlycotError
 from ..model.pade import pade_matrices
 from ..model.realization import Realization
 from ..model.structure import balanced
+from .wiring import close
 
 PADE_ORDER = 3
 
@@ -32,21 +31,40 @@ def reduced_synthesis(
     The level is bisected here, around the routine for one level, because the search inside
     `ct.hinfsyn` can run without end on a singular problem.
     """
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):
         try:
             scaled = balanced(plant.in_time_unit(1 / rate))
             full = _synthesis(Realization.rational(*pade_matrices(scaled, PADE_ORDER)), *shape)
-            if full is not None and full.nstates > order:
-                full = ct.balred(full, order, method="matchdc")
+            reduced = None if full is None else _reduced(full, order)
         except (SlycotError, ValueError, np.linalg.LinAlgError):
             return None
-    if full is None or full.nstates > order:
+    if reduced is None:
         return None
-    controller = Realization.rational(full.A, full.B, full.C, full.D).in_time_unit(rate)
+    controller = reduced.in_time_unit(rate)
     return controller if np.isfinite(controller.matrix).all() else None
 
 
-def _synthesis(plant: Realization, controls: int, measurements: int) -> ct.StateSpace | None:
+def _reduced(full: Realization, order: int) -> Realization | None:
+    """Reduce as ``ct.balred(method="matchdc")`` does; None if too many modes are unstable.
+
+    The routine warns of an order that it cannot meet, so it is first asked for the minimal one.
+    """
+    if full.order <= order:
+        return full
+
+    def reduce(wanted: int | None) -> tuple[Realization, int]:
+        sizes = full.order, full.ninputs, full.noutputs
+        matrices = (M.copy() for M in (full.A, full.B, full.C, full.D))
+        _, A, B, C, D, stable, _ = slycot.ab09nd("C", "B", "N", *sizes, *matrices, nr=wanted)
+        return Realization.rational(A, B, C, D), full.order - stable
+
+    minimal, unstable = reduce(None)
+    if minimal.order <= order:
+        return minimal
+    return reduce(order)[0] if unstable <= order else None
+
+
+def _synthesis(plant: Realization, controls: int, measurements: int) -> Realization | None:
     n, (p, m) = plant.order, plant.D.shape
     if not n:
         return None
@@ -61,12 +79,13 @@ def _synthesis(plant: Realization, controls: int, measurements: int) -> ct.State
     blocks = matrix[:n, :n], matrix[:n, n:], matrix[n:, :n], matrix[n:, n:]
     counts = n, m + measurements, p + controls, controls, measurements
 
-    def at_level(level: float) -> ct.StateSpace | None:
+    def at_level(level: float) -> Realization | None:
         try:
-            controller = ct.ss(*slycot.sb10fd(*counts, level, *blocks)[:4])
+            controller = Realization.rational(*slycot.sb10fd(*counts, level, *blocks)[:4])
         except SlycotError:
             return None
-        loop = ct.ss(*blocks).lft(controller, controls, measurements)
+        closed = close(Realization.rational(*blocks), controller)
+        loop = ct.ss(closed.A, closed.B, closed.C, closed.D, 0, remove_useless_states=False)
         # The routine also returns controllers for levels that they do not reach.
         works = (loop.poles().real < 0).all() and ct.linfnorm(loop)[0] < BACK_OFF * level
         return controller if works else None

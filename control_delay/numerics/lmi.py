@@ -5,10 +5,9 @@ must be positive definite. The same function is sampled to pose the program and 
 answer. It should be scaled so that its data have a norm near one.
 """
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -112,7 +111,7 @@ def solve(
             objective = cp.Maximize(margin)
         else:
             objective = cp.Minimize(x[ends[list(variables).index(minimize)] - 1])
-        problem = cp.Problem(objective, constraints)
+        problem = _quiet_problem()(objective, constraints)
         for status in _attempts(problem, solver):
             if x.value is not None and check(matrices := unpack(np.asarray(x.value))):
                 return Certificate(matrices, check)
@@ -123,6 +122,24 @@ def solve(
     return None
 
 
+@cache
+def _quiet_problem() -> type:
+    """Return cvxpy's problem class, less its warning about an inaccurate solution.
+
+    The answer is checked anyway, and a warning filter would act on all threads of the process.
+    """
+    import cvxpy as cp
+
+    class QuietProblem(cp.Problem):
+        def unpack_results(self, solution: Any, chain: Any, inverse_data: Any) -> None:
+            solution = chain.invert(solution, inverse_data)
+            if solution.status in cp.settings.ERROR:
+                raise cp.SolverError(solution.status)
+            self.unpack(solution)
+
+    return QuietProblem
+
+
 def _attempts(problem: Any, solver: str | None) -> Iterator[str]:
     """Solve in one way after another, yielding the status of each solve that returns."""
     import cvxpy as cp
@@ -130,7 +147,7 @@ def _attempts(problem: Any, solver: str | None) -> Iterator[str]:
     chosen: list[tuple[str, dict[str, Any]]] = [] if solver is None else [(str(solver).upper(), {})]
     for name, options in (*chosen, *ATTEMPTS):
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with np.errstate(all="ignore"):
                 problem.solve(solver=name, **options)
         except cp.SolverError:
             continue
