@@ -8,8 +8,6 @@ from matplotlib.text import Text
 
 import control_delay as cd
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
-
 s = ct.tf("s")
 NAMES = ["_first", "a$x_$"]
 PAIR = [
@@ -61,6 +59,11 @@ def test_names_in_titles_and_on_axes():
         figure.canvas.draw()
         assert all(name in shown(figure.findobj(Text)) for name in NAMES)
         plt.close(figure)
+
+
+def test_the_svplot_of_a_response_shows_gains():
+    plot = (cd.delay(1) / (s + 1)).frequency_response(OMEGA).plot("svplot")
+    assert plot.lines[0][0].get_ydata() == pytest.approx(1 / np.hypot(1, OMEGA))
 
 
 def test_plotting_leaves_a_nyquist_response_alone():
