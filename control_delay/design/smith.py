@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..model import algebra
-from ..model.checks import as_delays
-from ..model.containers import labelled_items, unwrapped
+from ..model.checks import as_delays, in_signal_order
+from ..model.containers import unwrapped
 from ..model.limits import require_room
 from ..model.realization import Realization
 from ..spectrum.roots import is_stable, spectral_abscissa
@@ -50,12 +50,7 @@ def smith_predictor(
     """
     C, G = to_expression(controller, "controller"), to_model(model, "model")
     p, m = G.D.shape
-    if p > 1 and (items := labelled_items(tau)):
-        outputs = getattr(model, "output_labels", [])
-        if sorted(str(label) for label, _ in items) != sorted(outputs):
-            raise ValueError(f"the labels of tau must be the outputs {outputs}; or give a list")
-        tau = [dict(items)[label] for label in outputs]
-    delays = as_delays(tau, "tau")
+    delays = as_delays(in_signal_order(tau, "tau", getattr(model, "output_labels", [])), "tau")
     require_room(C, G, scalar_copies=p)
     delays = delays if len(delays) == 1 else as_delays(delays, "tau", p)
     if C.D.shape == (1, 1) and p == m:

@@ -267,6 +267,19 @@ def as_delay_values(value: Any, name: str, names: Sequence[str | None], vary: An
     return as_delays(in_delay_order(value, name, names, vary), name, count, broadcast=True)
 
 
+def in_signal_order(value: Any, name: str, signals: Sequence[str]) -> Any:
+    """List labelled values in the order of `signals`; return others as they are.
+
+    Signals that are only numbered, as ``u[0]`` is, have no names that a label could contradict.
+    """
+    given = dict(labelled_items(value) or ())
+    if given and set(given) == set(signals):
+        return [given[signal] for signal in signals]
+    if given and any(signal[1:] != f"[{k}]" for k, signal in enumerate(signals)):
+        raise ValueError(f"{name} has the labels {list(given)}; use {signals}, or give a list")
+    return value
+
+
 def as_weights(
     value: Any, name: str, vary: Any, names: Sequence[str | None], *, allow_zero: bool = False
 ) -> tuple[Array, Array]:

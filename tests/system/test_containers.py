@@ -83,6 +83,10 @@ def test_labels_on_delayed_matrices():
 def test_the_dead_times_of_a_smith_predictor_are_labelled_by_output():
     G = ct.ss(A, np.eye(2), np.eye(2), 0, outputs=["a", "b"])
     assert cd.smith_predictor(1, G, SWAPPED).tau.tolist() == [0.7, 0.2]
+    unnamed = ct.ss(A, np.eye(2), np.eye(2), 0)
+    assert cd.smith_predictor(1, unnamed, SWAPPED).tau.tolist() == [0.2, 0.7]
+    with pytest.raises(ValueError, match="tau has the labels"):
+        cd.smith_predictor(1, G, SWAPPED.rename(str.upper))
 
 
 @pytest.mark.parametrize("operation", [operator.add, operator.sub, operator.mul, operator.truediv])
