@@ -12,9 +12,9 @@ import numpy as np
 
 from ..model import algebra
 from ..model.arrays import Array
+from ..model.cascade import from_fraction
 from ..model.errors import UndecidedError
 from ..model.realization import Realization
-from ..model.transfer import from_fraction
 from ..numerics.frequency import in_batches
 from ..spectrum.roots import is_stable
 from .rightmost import Rightmost

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..model import algebra
 from ..model.checks import as_delays, as_duration, as_matrix, as_number
+from ..model.minimal import minimal_states
 from ..model.realization import Realization
-from ..model.transfer import minimal_states, with_entry_delays
+from ..model.transfer import count_undamped, with_entry_delays
 from ..system.core import DelayStateSpace
 from ..system.operands import as_delay_names, to_expression
 
@@ -101,8 +102,7 @@ def _delay_entries(model: Realization, io: Any) -> Realization:
         raise ValueError("io needs a system without delays; give all its dead times in one call")
     tau = as_matrix(io, "io", *model.D.shape)
     as_delays(tau.ravel(), "io")
-    unstable = [(np.linalg.eigvals(M.A).real >= 0).sum() for M in (model, minimal_states(model))]
-    if tau.size > 1 and unstable[1] < unstable[0]:
+    if tau.size > 1 and count_undamped(minimal_states(model)) < count_undamped(model):
         raise ValueError(
             "io acts on the transfer matrix, and would hide an unstable mode of sys that is "
             "uncontrollable or unobservable; use input= and output=, or remove it with ct.minreal"

@@ -1,15 +1,17 @@
 """Sums, products, quotients and feedback of realizations."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import scipy.linalg
 
-from .arrays import CANCELLATION, Array, clean_product, clean_sum
-from .descriptor import SingularEquations, solve_equations
+from .arrays import CANCELLATION, Array, clean_product, clean_sum, is_singular
+from .descriptor import SingularEquations, derivatives_after_delays, solve_equations
+from .graph import cycles, reachable, solve_along_graph
 from .realization import Realization
-from .structure import connected_part, reachable, split_loops
+from .structure import connected_part, is_neutral, split_loops
 
 
 def append(*models: Realization) -> Realization:
@@ -31,6 +33,7 @@ def append(*models: Realization) -> Realization:
         np.concatenate([M.owner + first for M, first in zip(models, firsts)]),
         [name for M in models for name in M.names],
         scipy.linalg.block_diag(*(M.Fn for M in models)),
+        {int(k + first): count for M, first in zip(models, firsts) for k, count in M.moved.items()},
     )
     return merge_named_delays(joined)
 
@@ -58,13 +61,25 @@ def connect(
     Raises `SingularEquations` if the wiring does not determine `u`.
     """
     out = np.zeros((len(read), feed.shape[1])) if direct is None else direct
-    through = clean_product(loop, model.D)
-    if not model.derivatives and not (np.abs(through) @ np.abs(through)).any():
-        return _substitute(model, np.eye(len(through)) + through, loop, feed, read, out)
+    through, identity = clean_product(loop, model.D), np.eye(len(loop))
+    if not model.derivatives:
+        if not (np.abs(through) @ np.abs(through)).any():
+            return _substitute(model, identity + through, loop, feed, read, out)
+        if not _has_unit_gain(through):
+            inverse = solve_along_graph(identity - through, identity)
+            return _substitute(model, inverse, loop, feed, read, out)
     wiring = np.block(
         [[loop, -np.eye(model.ninputs), feed], [read, np.zeros((len(read), len(loop))), out]]
     )
     return _constrain(model, wiring)
+
+
+def _has_unit_gain(through: Array) -> bool:
+    """Tell whether some loop of direct feedthrough leaves its signals undetermined."""
+    loops = [through[np.ix_(block, block)] for block in cycles(through)]
+    return any(
+        is_singular(np.eye(len(M)) - M, np.eye(len(M)) + np.abs(M)) for M in loops if M.any()
+    )
 
 
 def _substitute(
@@ -80,11 +95,30 @@ def _substitute(
     outputs = clean_product(read, matrix[n : n + p])
     outputs[:, n : n + known] = clean_sum(outputs[:, n : n + known], direct)
     matrix = np.vstack([matrix[:n], outputs, matrix[n + p :]])
-    return Realization.from_matrix(matrix, n, model.tau, model.owner, model.names, model.Fn)
+    return model.with_matrix(matrix, Fn=model.Fn)
 
 
 def _constrain(model: Realization, wiring: Array) -> Realization:
-    """Impose ``wiring @ [y; u; r] = [0; outputs]``, with one zero row for each entry of `u`."""
+    """Impose ``wiring @ [y; u; r] = [0; outputs]``, with one zero row for each entry of `u`.
+
+    Derivatives pass through delays only if the result is not proper otherwise.
+    """
+    uniform = derivatives_after_delays(model)
+    if uniform is model:
+        return _eliminate(model, wiring)
+    try:
+        result = _eliminate(model, wiring)
+    except SingularEquations:
+        return _eliminate(uniform, wiring)
+    if result.derivatives or result.moved != model.moved:
+        with suppress(SingularEquations):
+            other = _eliminate(uniform, wiring)
+            if not other.derivatives and (result.derivatives or other.nchannels < result.nchannels):
+                return other
+    return result
+
+
+def _eliminate(model: Realization, wiring: Array) -> Realization:
     n, p, m, q = model.order, model.noutputs, model.ninputs, model.nchannels
     plant, degree = model.stack, len(model.derivatives)
     # The unknowns are x, u, u', u'', ..., so that the equations have degree one in them.
@@ -102,6 +136,7 @@ def _constrain(model: Realization, wiring: Array) -> Realization:
     chain[1, :, n : unknowns - m] = -np.eye(m * degree)
     stack = np.concatenate([wide[:, :n], chain, wired, wide[:, n + p :]], axis=1)
     result = solve_equations(stack, unknowns, n, model.tau, model.owner, model.names)
+    result = replace(result, moved={**result.moved, **model.moved})
     keeps_states = not degree and result.Fn.shape == model.Fn.shape
     return replace(result, Fn=model.Fn) if keeps_states else result
 
@@ -126,11 +161,13 @@ def scaled(model: Realization, factor: float) -> Realization:
     """Multiply the outputs by a number."""
     stack, n = model.stack, model.order
     stack[:, n : n + model.noutputs] *= factor
-    return Realization.from_matrix(stack, n, model.tau, model.owner, model.names, model.Fn)
+    return model.with_matrix(stack, Fn=model.Fn)
 
 
 def repeated(model: Realization, copies: int) -> Realization:
     """Put copies of a system side by side, sharing their delays."""
+    if copies == 1:
+        return model
     unnamed = replace(model, names=(None,) * len(model.tau))
     group = np.tile(np.arange(len(model.tau)), copies)
     return append(*[unnamed] * copies).regroup(group, model.tau, model.names)
@@ -145,25 +182,35 @@ def multiply(left: Realization, right: Realization) -> Realization:
                 "inputs as the right one has outputs"
             )
         return in_series(left, right, reverse=False)
-    # A scalar commutes. It goes on the side with fewer signals, unless that side is improper.
     left_is_scalar = left.D.shape == (1, 1)
-    p, m = (right if left_is_scalar else left).D.shape
-    sides = [(p, True), (m, False)] if left_is_scalar else [(m, False), (p, True)]
-    products = []
-    for copies, at_output in sorted(sides, key=lambda side: side[0]):
-        factors = (
-            (repeated(left, copies), right) if left_is_scalar else (left, repeated(right, copies))
-        )
-        products.append(in_series(*factors, reverse=at_output != left_is_scalar))
-        if not products[-1].derivatives and products[-1].nchannels <= sum(
-            M.nchannels for M in factors
-        ):
-            return products[-1]
-    # Derivatives are kept after the delays, so that all terms of a later sum have one form.
-    return min(
-        products,
-        key=lambda M: (bool(M.derivatives), any(D[p:].any() for D in M.derivatives), M.nchannels),
-    )
+    scalar, other = (left, right) if left_is_scalar else (right, left)
+    copies, across = other.D.shape if left_is_scalar else other.D.shape[::-1]
+
+    def product(count: int, reverse: bool) -> Realization:
+        factors = [scalar, other]
+        if reverse and not (_is_gain(scalar) or _is_gain(other)):
+            # Only a gain commutes with a delay that varies in time.
+            factors = [scalar.marked_as_moved(copies=copies), other.marked_as_moved()]
+        factors[0] = repeated(factors[0], count)
+        first, second = factors if left_is_scalar else factors[::-1]
+        return in_series(first, second, reverse)
+
+    # A scalar commutes. One with modes goes on the side with fewer signals, where no copy of them
+    # is hidden. It also changes sides if a derivative cannot be taken on its own.
+    sides = [(copies, False), (across, True)]
+    if across < copies and (scalar.order or is_neutral(scalar) or _is_gain(other)):
+        sides.reverse()
+    first = product(*sides[0])
+    channels = sides[0][0] * scalar.nchannels + other.nchannels
+    if not first.derivatives and first.nchannels <= channels:
+        return first
+    second = product(*sides[1])
+    is_better = first.derivatives or second.nchannels < first.nchannels
+    return second if is_better and not second.derivatives else first
+
+
+def _is_gain(model: Realization) -> bool:
+    return not (model.order or model.nchannels or model.derivatives)
 
 
 def in_series(left: Realization, right: Realization, reverse: bool) -> Realization:
@@ -240,7 +287,8 @@ def divide(numerator: Realization, divisor: Realization) -> Realization:
     quotient = multiply(_remove(numerator, kept), inverse(_remove(divisor, lost)))
     if have <= need * (1 + CANCELLATION):
         return quotient
-    return multiply(quotient, Realization.delays([have - need], [0]))
+    rest = Realization.delays([have - need], [0])
+    return multiply(quotient, rest if _is_gain(quotient) else rest.marked_as_moved())
 
 
 def _dead_times(model: Realization) -> list[int]:
@@ -271,7 +319,7 @@ def _remove(model: Realization, delays: Sequence[int]) -> Realization:
     n, p, m, k = model.order, model.noutputs, model.ninputs, int(cut.sum())
     w = np.r_[np.flatnonzero(cut), np.flatnonzero(~cut)]
     stack = model.stack[:, np.r_[: n + p, n + p + w]][:, :, np.r_[: n + m, n + m + w]]
-    opened = Realization.from_matrix(stack, n, model.tau, model.owner[~cut], model.names)
+    opened = model.with_matrix(stack, owner=model.owner[~cut])
     loop = scipy.linalg.block_diag(np.zeros((m, p)), np.eye(k))
     closed = connect(opened, loop, np.eye(m + k, m), np.eye(p, p + k))
     rational, loops = split_loops(closed)

@@ -3,7 +3,10 @@
 from typing import Any, TypeAlias
 
 import numpy as np
+import scipy.optimize
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
 
 Array: TypeAlias = NDArray[Any]
 
@@ -49,9 +52,45 @@ def is_singular(matrix: Array, terms: Array | None = None) -> bool:
 
     `terms` holds the size of what was added up to get each entry; by default, the entry itself.
     """
-    if not matrix.size:
+    terms = np.abs(matrix) if terms is None else terms
+    if not matrix.size or not _may_be_singular(matrix, terms):
         return False
-    identity, terms = np.eye(len(matrix)), np.abs(matrix) if terms is None else terms
+    # The determinant is a product over irreducible blocks, and each is inverted more accurately alone.
+    columns = maximum_bipartite_matching(csr_array(terms != 0), perm_type="column")
+    if (columns < 0).any():
+        return True
+    matrix, terms = matrix[:, columns], terms[:, columns]
+    count, labels = connected_components(csr_array(terms != 0), connection="strong")
+    blocks = (np.ix_(*[labels == k] * 2) for k in range(count))
+    return any(_may_be_singular(*_evened_out(matrix[block], terms[block])) for block in blocks)
+
+
+def _evened_out(matrix: Array, terms: Array) -> tuple[Array, Array]:
+    """Scale so that the largest product of one term from each row and column has factors of one.
+
+    No other term is larger then, so elimination with row pivoting does not drown small entries.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        costs = np.where(terms > 0, -np.log2(np.minimum(terms, np.finfo(float).max)), np.inf)
+    rows, columns = (np.exp2(np.round(v).clip(-500, 500)) for v in assignment_potentials(costs))
+    scale = np.outer(rows, columns)
+    return matrix * scale, terms * scale
+
+
+def assignment_potentials(costs: Array) -> tuple[Array, Array]:
+    """Return the vectors in ``row[i] + column[j] <= costs[i, j]``, tight on a cheapest assignment."""
+    rows, columns = scipy.optimize.linear_sum_assignment(costs)
+    matched, of_column = costs[rows, columns], np.zeros(len(costs))
+    for _ in range(len(costs)):
+        lower = np.minimum(of_column, (costs - (matched - of_column[columns])[:, None]).min(axis=0))
+        if np.array_equal(lower, of_column):
+            break
+        of_column = lower
+    return matched - of_column[columns], of_column
+
+
+def _may_be_singular(matrix: Array, terms: Array) -> bool:
+    identity = np.eye(len(matrix))
     try:
         with np.errstate(all="ignore"):
             # The matrix is regular if `doubt` has a spectral radius below one.

@@ -77,7 +77,11 @@ class _Equations:
                 shifted = solution[:, : len(self.values) - power, None]
                 place = slice(power, power + shifted.shape[1]), touched
                 self._add_product(place, factor[:, power, touched, None], shifted)
-        self.both = np.delete(np.delete(self.both, row, axis=2), column, axis=3)
+        # A row that has lost its own rate goes last. It is then the one to turn algebraic, and the
+        # equations of the other states stay as they are.
+        n, lost = self.unknowns, factor[0, 1, : self.unknowns] != 0
+        rows = np.r_[np.flatnonzero(~lost), np.flatnonzero(lost), n : self.both.shape[2]]
+        self.both = np.delete(self.both[:, :, rows[rows != row]], column, axis=3)
         self.unknowns -= 1
 
     def diagonalize_rates(self) -> bool:
@@ -119,12 +123,29 @@ def _choose_pivot(pencil: Array, rows: Array, states: int) -> tuple[int, int]:
         if (size * allowed).any():
             size = size * allowed
             break
+    if (np.count_nonzero(size, axis=1) > 1).all():
+        # In a cascade, solving for the state nearest to the input keeps the matrix triangular.
+        steps = np.where(size > 0, _steps_from_inputs(pencil), np.inf)
+        size = size * (steps == steps.min(axis=1, keepdims=True))
     # A row with one candidate is a plain assignment, which costs no rounding.
     assignments = np.count_nonzero(size, axis=1) == 1
     if assignments.any():
         size = size * assignments[:, None]
     row, column = np.unravel_index(np.argmax(size), size.shape)
     return int(rows[row]), int(column)
+
+
+def _steps_from_inputs(pencil: Array) -> Array:
+    """Count the integrations between each unknown and the nearest one that is never differentiated."""
+    uses, defines = pencil != 0
+    steps, reached = np.full(len(uses), float(len(uses))), ~defines.any(axis=0)
+    steps[reached] = 0
+    for step in range(1, len(uses)):
+        fresh = defines[uses[:, reached].any(axis=1)].any(axis=0) & ~reached
+        if not fresh.any():
+            break
+        steps[fresh], reached = step, reached | fresh
+    return steps
 
 
 def _move_derivatives_through_delays(model: Realization) -> Realization:
@@ -161,4 +182,28 @@ def _differentiate_channels(model: Realization) -> Realization:
     grown[0, n + p + q :, : n + m + q] = clean_product(model.F[ready], stack[0, :n])
     grown[0, n + p + q :, n + m + q :] = model.Dzw[np.ix_(ready, ready)]
     owner = np.r_[model.owner, model.owner[ready]]
-    return Realization.from_matrix(grown, n, model.tau, owner, model.names)
+    passed = model.owner[ready][stack[1:, :, w].any(axis=(0, 1))]
+    return model.marked_as_moved(set(passed) - set(model.moved)).with_matrix(grown, owner=owner)
+
+
+def derivatives_after_delays(model: Realization) -> Realization:
+    """Use ``exp(-s tau) s = s exp(-s tau)`` until no derivative enters a delay.
+
+    Then the terms of a quasi-polynomial have one form, in whichever order they were typed. The model
+    comes back as it is if there is nothing to do, or if a loop of delays keeps the derivatives going.
+    """
+    moved = model
+    for _ in range(len(model.derivatives) * model.nchannels + 1):
+        stack, n, r = moved.stack, moved.order, moved.order + moved.noutputs
+        fed = np.flatnonzero(stack[1:, r:].any(axis=(0, 2)))
+        if not fed.size:
+            return moved if moved is model else compress_channels(moved)
+        # With z = z0 + s z1, the delayed signal is w0 + s w1, and z1 gets channels of its own.
+        rows, columns = stack.shape[1:]
+        grown = np.pad(stack, ((0, 1), (0, len(fed)), (0, len(fed))))
+        grown[:-2, rows:, :columns], grown[1:, r + fed] = stack[1:, r + fed], 0.0
+        grown[1:, :, columns:] = grown[:-1, :, n + moved.ninputs + fed]
+        explicit, owner = _Equations(grown, n).explicit(), np.r_[moved.owner, moved.owner[fed]]
+        passed = set(moved.owner[fed]) - set(moved.moved)
+        moved = moved.marked_as_moved(passed).with_matrix(explicit, owner=owner)
+    return model

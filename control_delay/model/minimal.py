@@ -1,19 +1,34 @@
 """Remove the states, channels and delays that a transfer matrix does not need.
 
-The states form one block of signals, and the channels of each delay another. The part that the
-inputs reach is the smallest subspace that is invariant and splits along these blocks, so cutting
-the rest off keeps the transfer matrix for all values of the delays.
+Modes that a cascade shows are removed one by one, which is exact. For the rest, the states form one
+block of signals, and the channels of each delay another. The part that the inputs reach is the
+smallest subspace that is invariant and splits along these blocks, so cutting the rest off keeps the
+transfer matrix for all values of the delays.
 """
 
 import numpy as np
 import scipy.linalg
 
 from .algebra import multiply
-from .arrays import CANCELLATION, Array
+from .arrays import CANCELLATION, Array, is_singular
 from .dead_time import split_dead_time
+from .deflation import RANK_TOLERANCE, deflated
+from .graph import cycles, solve_along_graph
 from .realization import Realization
-from .structure import balanced, connected_part, merge_equal_delays, typical_rate
-from .transfer import RANK_TOLERANCE, SAME_RESPONSE, minimal_states
+from .structure import (
+    balanced,
+    compress_channels,
+    connected_part,
+    merge_equal_delays,
+    typical_rate,
+)
+
+# The relative change of the response that a reduction may make.
+SAME_RESPONSE = 1e-8
+
+# A reduction may leave this much rounding in an entry. A pole that so small a change would put back
+# on the axis has been moved off it.
+REDUCTION_ROUNDING = 1e-9
 
 
 def minimal(model: Realization, tol: float | None = None) -> Realization:
@@ -40,6 +55,16 @@ def minimal(model: Realization, tol: float | None = None) -> Realization:
     return reduced
 
 
+def minimal_states(model: Realization) -> Realization:
+    """Remove the states that the inputs and channels do not reach, or that they do not see."""
+    opened = Realization.from_matrix(model.matrix, model.order)
+    reduced = _reduce(connected_part(opened), None)
+    if reduced.order == model.order:
+        return model
+    terms = (np.pad(term, (reduced.order, 0)) for term in model.derivatives)
+    return model.with_matrix(np.array([reduced.matrix, *terms]), reduced.order)
+
+
 def _without_unused_delays(model: Realization) -> Realization:
     used = np.unique(model.owner)
     group = np.searchsorted(used, np.arange(len(model.tau)))
@@ -52,6 +77,7 @@ def _dead_time_last(model: Realization) -> Realization | None:
         return None
     dead_time, prompt = split_dead_time(model)
     moved = merge_equal_delays(multiply(Realization.delays([dead_time], [0]), prompt))
+    moved = moved.marked_as_moved(copies=model.channels.max())
     if not any(model.names):
         return moved
     is_same_delay = len(model.tau) == 1 and np.array_equal(moved.tau, model.tau)
@@ -65,6 +91,15 @@ def _join_equal_delays(model: Realization) -> Realization:
 
 
 def _reduce(model: Realization, tol: float | None) -> Realization:
+    """Take turns between states and channels, since copies of either can hide those of the other."""
+    while True:
+        smaller = connected_part(deflated(compress_channels(model)))
+        if smaller.matrix.shape == model.matrix.shape or not _is_faithful(model, smaller):
+            return _reduce_jointly(model, tol)
+        model = smaller
+
+
+def _reduce_jointly(model: Realization, tol: float | None) -> Realization:
     if not model.loop_matrix.size:
         return model
     unit = 2.0 ** -round(float(np.log2(typical_rate(model))))
@@ -76,7 +111,7 @@ def _reduce(model: Realization, tol: float | None) -> Realization:
             reduced = connected_part(_reached_part(reduced, level)).transposed()
         if reduced.matrix.shape == model.matrix.shape:
             break
-        if tol is not None or _same_response(scaled, reduced):
+        if _keeps_axis_poles(scaled, reduced) and (tol or _same_response(scaled, reduced)):
             return reduced.in_time_unit(1 / unit)
     return model
 
@@ -84,27 +119,46 @@ def _reduce(model: Realization, tol: float | None) -> Realization:
 def _reached_part(model: Realization, tol: float) -> Realization:
     """Restrict to what the inputs reach, in coordinates that are a subset of the old ones.
 
-    Unlike an orthogonal basis, these keep the exact zeros that mark integrators and dead times.
+    Each basis vector is zero upstream of the loop that holds its own coordinate. So the loops that
+    stay are not changed and no new one appears, as it would in an orthogonal basis.
     """
     n, (p, m) = model.order, model.D.shape
     blocks = [np.arange(n), *(n + np.flatnonzero(model.owner == k) for k in np.unique(model.owner))]
+    stage = np.zeros(len(model.loop_matrix), dtype=int)
+    for k, nodes in enumerate(cycles(model.loop_matrix)):
+        stage[nodes] = k
     kept, spans = [], []
     for block, Q in zip(blocks, _reached_bases(model, blocks, tol)):
         rank = Q.shape[1]
         if rank in (0, len(block)):
             pivots, span = np.arange(rank), np.eye(len(block), rank)
         else:
-            pivots = np.sort(scipy.linalg.qr(Q.T, mode="r", pivoting=True)[1][:rank])
-            span = np.linalg.solve(Q[pivots].T, Q.T).T
+            pivots, span = _echelon_basis(Q, stage[block], tol)
         kept.append(block[pivots])
-        spans.append(np.where(np.abs(span) > tol, span, 0.0))
+        spans.append(span)
     columns = scipy.linalg.block_diag(spans[0], np.eye(m), *spans[1:])
     channels = np.concatenate([np.zeros(0, dtype=int), *kept[1:]])
     rows = model.matrix[np.r_[kept[0], n : n + p, p + channels]]
     matrix = rows @ columns
     matrix[np.abs(matrix) <= min(tol, RANK_TOLERANCE) * (np.abs(rows) @ np.abs(columns))] = 0.0
     owner = model.owner[channels - n]
-    return Realization.from_matrix(matrix, len(kept[0]), model.tau, owner, model.names)
+    return model.with_matrix(matrix, len(kept[0]), owner)
+
+
+def _echelon_basis(Q: Array, stage: Array, tol: float) -> tuple[Array, Array]:
+    """Return rows as early in `stage` as can be, and the basis of `Q` that is the identity there."""
+    left, chosen = Q, []
+    for rows in (np.flatnonzero(stage == k) for k in np.unique(stage)):
+        if left.size:
+            Z, R, order = scipy.linalg.qr(left[rows].T, pivoting=True)
+            rank = np.count_nonzero(np.abs(R.diagonal()) > tol)
+            chosen += rows[order[:rank]].tolist()
+            left = left @ Z[:, rank:]
+    pivots = np.sort(np.array(chosen, dtype=int))
+    span = np.linalg.lstsq(Q[pivots].T, Q.T)[0].T
+    span[(np.abs(span) <= tol) | (stage[:, None] < stage[pivots])] = 0.0
+    span[pivots] = np.eye(len(pivots))
+    return pivots, span
 
 
 def _reached_bases(model: Realization, blocks: list[Array], tol: float) -> list[Array]:
@@ -131,6 +185,30 @@ def _reached_bases(model: Realization, blocks: list[Array], tol: float) -> list[
     return bases
 
 
+def _is_faithful(full: Realization, reduced: Realization) -> bool:
+    unit = 2.0 ** -round(float(np.log2(typical_rate(full))))
+    return _same_response(*(balanced(model.in_time_unit(unit)) for model in (full, reduced)))
+
+
+def _keeps_axis_poles(full: Realization, reduced: Realization) -> bool:
+    """Tell whether each root of `full` on the axis is in `reduced` exactly, or clearly not at all."""
+
+    def is_root(model: Realization, s: complex, blur: float) -> bool:
+        diagonal = np.diag(np.r_[np.full(model.order, s), np.exp(s * model.channel_tau)])
+        terms = (np.abs(diagonal) + np.abs(model.loop_matrix)) * blur / CANCELLATION
+        matrix = diagonal - model.loop_matrix
+        parts = (np.ix_(nodes, nodes) for nodes in cycles(model.loop_matrix))
+        return any(is_singular(matrix[part], terms[part]) for part in parts)
+
+    modes = np.linalg.eigvals(full.A)
+    undamped = modes.imag[np.abs(modes.real) < np.sqrt(REDUCTION_ROUNDING) * modes.imag]
+    return all(
+        is_root(reduced, s, CANCELLATION / 16) or not is_root(reduced, s, REDUCTION_ROUNDING)
+        for s in 1j * np.r_[0.0, undamped]
+        if is_root(full, s, CANCELLATION)
+    )
+
+
 def _same_response(full: Realization, reduced: Realization) -> bool:
     """Compare near every time scale of `full`, with arbitrary phases for the delays."""
     phasors = np.exp(1j * (1.0 + np.arange(len(full.tau))) ** 2)
@@ -139,9 +217,8 @@ def _same_response(full: Realization, reduced: Realization) -> bool:
 
     def response(model: Realization, s: complex) -> tuple[Array, Array]:
         diagonal = np.r_[np.full(model.order, s), phasors[model.owner]]
-        signals = np.linalg.solve(
-            np.diag(diagonal) - model.loop_matrix, np.vstack([model.B, model.Dzu])
-        )
+        inputs = np.vstack([model.B, model.Dzu])
+        signals = solve_along_graph(np.diag(diagonal) - model.loop_matrix, inputs)
         outputs = np.hstack([model.C, model.Dyw])
         return outputs @ signals, np.abs(outputs) @ np.abs(signals)
 

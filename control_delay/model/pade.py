@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array, frozen
+from .graph import solve_along_graph
 from .realization import Realization
 
 # The block is tested up to this order.
@@ -88,7 +89,7 @@ def pade_matrices(
     z = np.hstack([model.F, np.zeros((q, size)), model.Dzu])
     w = Dp[:, None] * z + np.hstack([np.zeros((q, n)), Cp, np.zeros((q, m))])
     if model.Dzw.any():
-        w = np.linalg.solve(np.eye(q) - Dp[:, None] * model.Dzw, w)
+        w = solve_along_graph(np.eye(q) - Dp[:, None] * model.Dzw, w)
         z = z + model.Dzw @ w
     rates = np.vstack([model.H @ w, Bp @ z])
     rates[:n, :n] += model.A

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .arrays import Array, clean_product, frozen, is_singular, rank_factors
+from .arrays import Array, clean_product, clean_sum, frozen, is_singular, rank_factors
+from .graph import solve_along_graph
 
 _MATRICES = ("A", "B", "H", "C", "D", "Dyw", "F", "Dzu", "Dzw", "Fn", "tau")
 
@@ -34,6 +35,9 @@ class Realization:
     derivatives
         Coefficients of ``s, s^2, ...`` in the feedthrough from ``[u; w]`` to ``[y; z]``. Only the
         algebra sees such improper intermediates: every analysis gets a model without them.
+    moved
+        For each delay that is not where it was typed, the number of signals that it acted on there.
+        A constant delay commutes with a system, so this matters only if it varies in time.
     """
 
     A: Array
@@ -50,6 +54,7 @@ class Realization:
     owner: Array
     names: tuple[str | None, ...]
     derivatives: tuple[Array, ...] = ()
+    moved: Mapping[int, int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in _MATRICES:
@@ -57,7 +62,7 @@ class Realization:
         object.__setattr__(self, "owner", frozen(self.owner, int))
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        return Realization, tuple(getattr(self, field.name) for field in fields(self))
+        return Realization, tuple(getattr(self, each.name) for each in fields(self))
 
     @classmethod
     def from_matrix(
@@ -68,6 +73,7 @@ class Realization:
         owner: Any = (),
         names: Sequence[str | None] | None = None,
         Fn: Array | None = None,
+        moved: Mapping[int, int] | None = None,
     ) -> Realization:
         """Partition the matrix from ``[x; u; w]`` to ``[x'; y; z]``, sorting the channels.
 
@@ -93,6 +99,7 @@ class Realization:
             owner=owner[by_delay],
             names=(None,) * len(tau) if names is None else tuple(names),
             derivatives=tuple(frozen(term) for term in stack[1:, n:, n:]),
+            moved=moved or {},
         )
 
     @classmethod
@@ -191,12 +198,41 @@ class Realization:
         """Return the same system at other delay values."""
         return replace(self, tau=tau)
 
+    def with_matrix(
+        self, matrix: Array, order: int | None = None, owner: Any = None, Fn: Array | None = None
+    ) -> Realization:
+        """Return a system with the same delays and another `matrix`, as in `from_matrix`."""
+        order, owner = (
+            self.order if order is None else order,
+            self.owner if owner is None else owner,
+        )
+        return Realization.from_matrix(matrix, order, self.tau, owner, self.names, Fn, self.moved)
+
+    def marked_as_moved(self, delays: Any = None, copies: int = 1) -> Realization:
+        """Note that the indexed delays (all by default) leave a place that had so many `copies`."""
+        chosen = range(len(self.tau)) if delays is None else map(int, delays)
+        signals = {k: max(copies * int(self.channels[k]), self.moved.get(k, 0)) for k in chosen}
+        return replace(self, moved={**self.moved, **signals})
+
+    def require_typed_places(self, delays: Any, purpose: str) -> None:
+        """Refuse to let the indexed delays vary in time if one of them has lost its place."""
+        if lost := [k for k in delays if self.moved.get(k) and k in self.owner]:
+            label = repr(self.names[lost[0]]) if self.names[lost[0]] else f"tau[{lost[0]}]"
+            raise ValueError(
+                f"{purpose} depends on where a delay sits, and the algebra had to move {label}: past "
+                "an ideal derivative or a scalar factor with states, or in a quotient, minreal or "
+                "add_delay(io=). Filter the derivative, or multiply the delay-free factors first and "
+                "apply the delay to their product"
+            )
+
     def regroup(
         self, group: Any, tau: Any, names: Sequence[str | None] | None = None
     ) -> Realization:
         """Hand the channels of delay `k` to delay ``group[k]`` of a new list of delays."""
         owner = np.asarray(group, dtype=int)[self.owner]
-        return Realization.from_matrix(self.stack, self.order, tau, owner, names, self.Fn)
+        by_signals = sorted(self.moved.items(), key=lambda item: item[1])
+        moved = {int(group[k]): signals for k, signals in by_signals if k in self.owner}
+        return Realization.from_matrix(self.stack, self.order, tau, owner, names, self.Fn, moved)
 
     def select(
         self, *, states: Any = None, outputs: Any = None, inputs: Any = None, channels: Any = None
@@ -208,13 +244,11 @@ class Realization:
             for size, index in ((n, states), (p, outputs), (m, inputs), (self.nchannels, channels))
         )
         stack = self.stack[:, np.r_[x, n + y, n + p + w]][:, :, np.r_[x, n + u, n + m + w]]
-        Fn = self.Fn[np.ix_(w, x)]
-        return Realization.from_matrix(stack, len(x), self.tau, self.owner[w], self.names, Fn)
+        return self.with_matrix(stack, len(x), self.owner[w], self.Fn[np.ix_(w, x)])
 
     def transposed(self) -> Realization:
         """Return the dual system, whose transfer matrix is the transpose."""
-        stack = self.stack.swapaxes(1, 2)
-        return Realization.from_matrix(stack, self.order, self.tau, self.owner, self.names)
+        return self.with_matrix(self.stack.swapaxes(1, 2))
 
     def opened(self, delays: Any = None) -> Realization:
         """Cut the indexed delays (all by default); their `w` and `z` follow `u` and `y`."""
@@ -224,7 +258,7 @@ class Realization:
         )
         w = np.r_[np.flatnonzero(cut), np.flatnonzero(~cut)]
         matrix = self.matrix[np.ix_(np.r_[: n + p, n + p + w], np.r_[: n + m, n + m + w])]
-        return Realization.from_matrix(matrix, n, self.tau, self.owner[~cut], self.names)
+        return self.with_matrix(matrix, owner=self.owner[~cut])
 
     def without_delays(self, delays: Any = None) -> Realization:
         """Replace the indexed delays (all by default) by wires. They stay listed, channel-less."""
@@ -240,10 +274,10 @@ class Realization:
                 "the system is ill-posed where tau is zero: an algebraic loop has unit gain; "
                 "make that delay positive or change the loop's direct feedthrough"
             )
-        closed = matrix + clean_product(matrix[:, w], np.linalg.solve(identity - loop, matrix[z]))
+        signals = solve_along_graph(identity - loop, matrix[z])
+        closed = clean_sum(matrix, clean_product(matrix[:, w], signals))
         closed = np.delete(np.delete(closed, z, axis=0), w, axis=1)
-        owner, Fn = self.owner[~wired], self.Fn[~wired]
-        return Realization.from_matrix(closed, n, self.tau, owner, self.names, Fn)
+        return self.with_matrix(closed, owner=self.owner[~wired], Fn=self.Fn[~wired])
 
     def without_zero_delays(self) -> Realization:
         """Replace the delays of value zero by wires."""

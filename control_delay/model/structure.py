@@ -1,6 +1,5 @@
 """What the pattern and the scale of a realization reveal: loops, dead ends, good coordinates."""
 
-from dataclasses import replace
 from fractions import Fraction
 from math import lcm
 
@@ -10,39 +9,17 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from .arrays import Array, is_singular, rank_factors
+from .graph import cycles, reachable
 from .realization import Realization
 
 # Values typed as 0.1 and 0.3 miss their ratio by a few roundings; a wider miss is meant.
 RATIO_TOLERANCE = 1e-13
-
-# Up to this many nodes, squaring the matrix of links is quicker than building a sparse graph.
-SMALL_GRAPH = 24
 
 # A change of basis costs rounding and exact zeros, so it must shrink the matrices this much.
 WORTHWHILE_SHRINKING = 8.0
 
 # What balancing takes for the diagonal entry of an integrator, relative to the fastest rate.
 DIAGONAL_FLOOR = 1e-3
-
-
-def cycles(matrix: Array) -> list[Array]:
-    """Return the index sets of the irreducible diagonal blocks of a square matrix."""
-    links = (matrix != 0) | np.eye(len(matrix), dtype=bool)
-    if len(links) <= SMALL_GRAPH:
-        for _ in range(len(links).bit_length()):
-            links = links @ links
-        labels = (links & links.T).argmax(axis=1) if len(links) else np.zeros(0)
-    else:
-        labels = connected_components(csr_array(links), connection="strong")[1]
-    return [np.flatnonzero(labels == label) for label in sorted(set(labels.tolist()))]
-
-
-def reachable(links: Array, start: Array) -> Array:
-    """Mark the nodes reached from those marked in `start`; ``links[i, j]`` leads from j to i."""
-    reached = start.copy()
-    while (fresh := links[:, reached].any(axis=1) & ~reached).any():
-        reached |= fresh
-    return reached
 
 
 def split_loops(model: Realization) -> tuple[list[Array], list[Realization]]:
@@ -59,7 +36,7 @@ def split_loops(model: Realization) -> tuple[list[Array], list[Realization]]:
             rational.append(block)
         elif block.any():
             order, owner = len(nodes) - len(channels), model.owner[channels]
-            loops.append(Realization.from_matrix(block, order, model.tau, owner, model.names))
+            loops.append(model.with_matrix(block, order, owner))
     return rational, loops
 
 
@@ -117,7 +94,7 @@ def compress_channels(model: Realization) -> Realization:
         stack = np.concatenate([stack[:, :r], lower], axis=1)
         mixed = stack[:, :, c:] @ scipy.linalg.block_diag(*mixes)
         stack = np.concatenate([stack[:, :, :c], mixed], axis=2)
-        model = Realization.from_matrix(stack, n, model.tau, owner, model.names).transposed()
+        model = model.with_matrix(stack, owner=owner).transposed()
     return model
 
 
@@ -187,7 +164,7 @@ def balanced(model: Realization) -> Realization:
     x, w = balancing_scales(model)
     rows, columns = np.r_[x, np.ones(model.noutputs), w], np.r_[x, np.ones(model.ninputs), w]
     matrix, Fn = model.matrix * columns / rows[:, None], model.Fn * x / w[:, None]
-    return Realization.from_matrix(matrix, model.order, model.tau, model.owner, model.names, Fn)
+    return model.with_matrix(matrix, Fn=Fn)
 
 
 def balancing_scales(model: Realization) -> tuple[Array, Array]:
@@ -229,7 +206,8 @@ def typical_rate(model: Realization) -> float:
 def conditioned(model: Realization) -> Realization:
     """Balance, and undo a skewed basis of states and channels if that shrinks the matrices."""
     model = balanced(model)
-    if model.order < 2:
+    is_cascade = model.order > 2 * max(model.nchannels, 1) and max(map(len, cycles(model.A))) <= 2
+    if model.order < 2 or is_cascade:
         return model
     # Any generic mixture has Schur vectors that line up with the skew; balancing then removes it.
     mixture = model.A + (model.H * np.cos(1.0 + model.owner)) @ model.F
@@ -253,6 +231,4 @@ def _in_basis(model: Realization, Q: Array, Z: Array) -> Realization:
     """Change to the orthogonal bases `Q` of the states and `Z` of the channels."""
     rows = scipy.linalg.block_diag(Q, np.eye(model.noutputs), Z)
     columns = scipy.linalg.block_diag(Q, np.eye(model.ninputs), Z)
-    matrix = rows.T @ model.matrix @ columns
-    turned = Realization.from_matrix(matrix, model.order, model.tau, model.owner, model.names)
-    return replace(turned, Fn=Z.T @ model.Fn @ Q)
+    return model.with_matrix(rows.T @ model.matrix @ columns, Fn=Z.T @ model.Fn @ Q)

@@ -11,6 +11,7 @@ from ..model.arrays import Array
 from ..model.errors import AccuracyWarning, LimitError, UndecidedError
 from ..model.realization import Realization
 from ..model.results import Witness
+from ..model.structure import split_loops
 from ..model.uncertainty import NormBounded
 from ..model.warn import warn_caller
 from ..spectrum.roots import require_stable
@@ -47,6 +48,8 @@ def stability_radius(
     if uncertainty is not None:
         plant = UncertainPlant.of(model, weights, uncertainty)
     links = [Interconnection(loop) for loop in plant.loops()]
+    if kind != "static":
+        _require_typed_places(model, weights, links)
     is_best, size = method == "best", max((max(link.blocks.shape) for link in links), default=0)
     if is_best:
         method = _best_method(kind, uncertainty is None, size)
@@ -91,6 +94,20 @@ def stability_radius(
         Curve(link.plant, OPERATOR_GAIN[kind], bound) for link, bound in zip(links, bounds)
     )
     return StabilityRadius(lower, upper, method, summary, witness, omega=omega, _curves=curves)
+
+
+def _require_typed_places(model: Realization, weights: Array, links: list[Interconnection]) -> None:
+    """Refuse delays that the algebra has moved, unless their place makes no difference.
+
+    It makes none to one signal that is all that varies in its loop: the transfer function around it
+    is then fixed by the characteristic function, wherever the loop is cut.
+    """
+    looped = {k for loop in split_loops(model)[1] for k in loop.owner.tolist() if weights[k] > 0}
+    placed = {k for k in looped if model.moved.get(k, 0) > 1}
+    for link in links:
+        if link.blocks.shape != (1, 1):
+            placed.update(link.plant.moving.tolist())
+    model.require_typed_places(sorted(placed), "the dynamic radius")
 
 
 def _prove(
