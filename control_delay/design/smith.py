@@ -11,7 +11,7 @@ from ..model.limits import require_room
 from ..model.realization import Realization
 from ..spectrum.roots import is_stable, spectral_abscissa
 from ..system.core import DelayStateSpace
-from ..system.operands import to_expression, to_model
+from ..system.operands import to_expression, to_typed
 
 
 def smith_predictor(
@@ -48,7 +48,7 @@ def smith_predictor(
     >>> np.round(loop.stability_windows(6, vary="plant")[-1], 2)
     array([2.12, 3.77])
     """
-    C, G = to_expression(controller, "controller"), to_model(model, "model")
+    C, G = to_expression(controller, "controller"), to_typed(model, "model")
     p, m = G.D.shape
     delays = as_delays(in_signal_order(tau, "tau", getattr(model, "output_labels", [])), "tau")
     require_room(C, G, scalar_copies=p)

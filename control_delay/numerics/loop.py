@@ -9,12 +9,14 @@ import numpy as np
 import scipy.linalg
 
 from ..model.arrays import Array
+from ..model.graph import cycles
 from ..model.realization import Realization
-from ..model.structure import conditioned, cycles, typical_rate
+from ..model.structure import conditioned, typical_rate
 from .cells import Cells
+from .decoupling import Triangular
 from .enclosure import ROUNDING, Enclosure, invert
 from .frequency import DIRECT_STATES, in_batches
-from .modes import FAIR_NOISE, SECOND_OPINION_STATES, Modes, block_diagonalize
+from .modes import FAIR_NOISE, SECOND_OPINION_STATES, Modes
 from .pencil import Pencil
 from .variation import Variation
 
@@ -29,6 +31,9 @@ SLOW_POLE = 0.03
 
 # A search that brings this many cells at once is worth a second attempt at each.
 LARGE_SEARCH = 100
+
+# The modal form may place a root while the bound on its relative error is below this.
+MODAL_ROOT_ERROR = 1e-10
 
 
 class Loop:
@@ -72,7 +77,7 @@ class Loop:
         for k in np.unique(model.owner):
             own = np.ix_(*[np.flatnonzero(model.owner == k)] * 2)
             if any(len(cycle) > 1 for cycle in cycles(model.Dzw[own])):
-                Z[own] = block_diagonalize(model.Dzw[own])[0]
+                Z[own] = Triangular.of(model.Dzw[own]).V
         left = scipy.linalg.block_diag(np.eye(model.noutputs), np.linalg.inv(Z))
         right = scipy.linalg.block_diag(np.eye(model.ninputs), Z)
         return Modes.of(opened.A, opened.B @ right, left @ opened.C, left @ opened.D @ right)
@@ -92,7 +97,8 @@ class Loop:
             modes = self.modes
             gaps = modes.poles - self.line
             closeness = np.abs(gaps.real) / np.maximum(np.abs(gaps), self.slow_rate)
-            is_noisy = modes.noise**2 > FAIR_NOISE * np.maximum(np.abs(gaps), self.slow_rate)
+            noise = modes.noise**2 if modes.A_error is None else modes.A_error.diagonal()
+            is_noisy = noise > FAIR_NOISE * np.maximum(np.abs(gaps), self.slow_rate)
             if self.keep_slow and not is_noisy.any():
                 closeness = np.minimum(
                     closeness, np.abs(gaps) / self.slow_rate * NEAR_LINE / SLOW_POLE
@@ -111,7 +117,24 @@ class Loop:
         P = far.enclose(cells.s, cells.step, cells.parameters)
         if k:
             P, z = _bordered(P, near, cells), _followed_by_ones(z, k)
+            self._add_leakage(P.rest, far, cells)
         return self._split(P, z)
+
+    def _add_leakage(self, rest: Array, far: Modes, cells: Cells) -> None:
+        """Allow for the links that rounding leaves between the kept and the eliminated modes.
+
+        With `E` as in `Modes`, the kept states gain ``E R B`` as inputs and ``C R E`` as outputs.
+        """
+        modes, (near, _) = self.modes, self.partition()
+        k, kept = len(near.poles), np.isin(modes.block, near.block)
+        left, right = far.sizes(far.distances(cells.s, cells.step))
+        if modes.A_error is None:
+            into = np.outer(near.noise, far.noise)
+            out_of = into.T
+        else:
+            into, out_of = modes.A_error[kept][:, ~kept], modes.A_error[~kept][:, kept]
+        rest[:, -k:, :-k] += 2 * into @ right
+        rest[:, :-k, -k:] += 2 * left.mT @ out_of
 
     def _split(
         self, P: Enclosure, z: Enclosure
@@ -160,9 +183,8 @@ class Loop:
         poor = np.flatnonzero(~(rest < np.abs(T.slopes).sum(axis=(1, 2, 3))))
         opened, n, part = model.opened(), model.order, cells.take(poor)
         # Bordering needs no triangular form, so all of `A` can stand as the coupling.
-        states = Modes(
-            np.zeros(n), opened.A, np.zeros(n), np.zeros(n), opened.B, opened.C, opened.D
-        )
+        B, C, none = opened.B, opened.C, np.zeros(n)
+        states = Modes(none, opened.A, none, none, B, C, opened.D, 0 * B, 0 * C)
         zero = np.zeros((len(poor), cells.parameters, *opened.D.shape), dtype=complex)
         P = _bordered(Enclosure(opened.D + zero[:, 0], zero, zero[:, 0].real), states, part)
         other = _closed(*self._split(P, _followed_by_ones(part.phasors[:, model.owner], n)))
@@ -205,27 +227,44 @@ class Loop:
 
     def log_derivative(self, s: Array) -> Array:
         """Return ``f'/f`` of the characteristic function; NaN exactly at a root."""
-        if self.prefers_states or self.model.order <= DIRECT_STATES:
-            return in_batches(self.pencil.log_derivative, s, self.pencil.A.size)
-        return in_batches(self._modal_log_derivative, s, self.entries)
+        values = np.full(len(s), np.nan, dtype=complex)
+        if not self.prefers_states and self.model.order > DIRECT_STATES:
+            values = in_batches(self._modal_log_derivative, s, self.entries)
+        if (missing := np.isnan(values)).any():
+            values[missing] = in_batches(self.pencil.log_derivative, s[missing], self.pencil.A.size)
+        return values
 
     def _modal_log_derivative(self, s: Array) -> Array:
-        (p, m), tau = self.model.D.shape, self.model.channel_tau
+        """Return ``f'/f`` from the modal form; NaN where its rounding would misplace a root."""
+        (p, m), tau, gaps = (
+            self.model.D.shape,
+            self.model.channel_tau,
+            s[:, None] - self.modes.poles,
+        )
         G, slope = (M[:, p:, m:] for M in self.modes.at(s))
         z = np.exp(-s[:, None, None] * tau)
         inverse = invert(np.eye(len(tau)) - G * z)
-        loop = np.einsum("bij,bji->b", inverse, (G * tau - slope) * z)
-        return loop + (1 / (s[:, None] - self.modes.poles)).sum(axis=1)
+        values = np.einsum("bij,bji->b", inverse, (G * tau - slope) * z) + (1 / gaps).sum(axis=1)
+        # A change dG moves log f by trace(inverse dG z), and a root by that over f'/f.
+        change = self.modes.rounding(np.abs(gaps))[:, p:, m:] * np.abs(z)
+        shift = np.einsum("bij,bji->b", np.abs(inverse), change) / np.abs(values)
+        return np.where(shift <= MODAL_ROOT_ERROR * np.abs(s), values, np.nan)
 
     def gain_bound(self, s: Array, step: Array) -> Array:
-        """Bound the delay-free matrix from `w` to `z`, entrywise, on segments."""
+        """Bound the delay-free matrix from `w` to `z`, entrywise, on segments.
+
+        Both `Modes.bound` and `Modes.enclose` include the rounding of the modal form.
+        """
         (p, m), modes = self.model.D.shape, self.modes
         coarse = modes.bound(modes.distances(s, step)) + np.abs(modes.D)
         fine = replace(modes, original=None).enclose(s, step).size_bound()
         return np.fmin(coarse * (1 + ROUNDING), fine)[:, p:, m:]
 
     def tail_bound(self, heights: Array, line: float | None = None) -> Array:
-        """Bound the strictly proper part of `modes` on ``|Im s| >= height``, ``Re s >= line``."""
+        """Bound the strictly proper part of `modes` on ``|Im s| >= height``, ``Re s >= line``.
+
+        `Modes.bound` includes the rounding of the modal form.
+        """
         poles = self.modes.poles
         above = np.maximum(heights[:, None] - np.abs(poles.imag), 0.0)
         beside = np.maximum((self.line if line is None else line) - poles.real, 0.0)
@@ -253,7 +292,10 @@ def _bordered(P: Enclosure, near: Modes, cells: Cells) -> Enclosure:
     center[:, :-k, -k:], center[:, -k:, :-k] = near.C, near.B
     center[:, -k:, -k:] = np.diag(near.poles) + near.coupling - cells.s[:, None, None] * np.eye(k)
     slopes[:, 0, -k:, -k:] = -cells.step[:, None, None] * np.eye(k)
+    rest[:, :-k, -k:], rest[:, -k:, :-k] = near.C_error, near.B_error
     rest[:, -k:, -k:] = 2 * np.outer(near.noise, near.noise)
+    if near.A_error is not None:
+        rest[:, -k:, -k:] = np.minimum(rest[:, -k:, -k:], 2 * near.A_error)
     return Enclosure(center, slopes, rest)
 
 

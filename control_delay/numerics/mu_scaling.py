@@ -11,8 +11,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..model.arrays import EPS, Array
+from .decoupling import MAX_CONDITION
 from .enclosure import invert, spectral_norm
-from .modes import MAX_CONDITION
 from .mu_blocks import Blocks
 
 NEWTON_STEPS = 120

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..numerics.cells import Cells
+from ..numerics.decoupling import MAX_CONDITION
 from ..numerics.enclosure import ROUNDING, Enclosure, invert
 from ..numerics.loop import Loop
-from ..numerics.modes import MAX_CONDITION
 
 # Where the open loop may have poles on the axis, its eigenvalues `mu` are replaced by
 # ``(mu - conj(SHIFT)) / (1 - SHIFT mu)``, which keeps the unit circle and has no such poles. Any

@@ -1,13 +1,14 @@
 """Poles, spectral abscissa and stability of a whole system, loop by loop."""
 
-import warnings
 from itertools import product, starmap
 
 import numpy as np
 import scipy.linalg
 
 from ..model.arrays import EPS, Array
+from ..model.conditioning import condition, eigenvalues
 from ..model.errors import AccuracyWarning, UndecidedError
+from ..model.graph import cycles
 from ..model.realization import Realization
 from ..model.structure import (
     has_root_at_zero,
@@ -31,6 +32,9 @@ EXTRA_ROOTS = 5
 
 # A root within this share of its modulus of the line counts as on it, and is listed.
 ON_LINE = 1e-12
+
+# Where rounding stops a count, a root within this share of its scale of the axis explains it.
+NEAR_AXIS = 1e-6
 
 # A loop gain this small beside its terms has cancelled, as in a matched Smith predictor.
 CANCELLED = 1e-13
@@ -133,10 +137,18 @@ def _is_loop_stable(model: Realization) -> bool:
     try:
         return not has_unstable_root() and finder.count(0.0) == 0
     except PrecisionReached as error:
-        return _not_shown(error)
+        finder.search(0.0, finder.radians, -0.1 / finder.delay)
+        return _not_shown(error, finder.found.roots, model, finder.loop.slow_rate)
 
 
-def _not_shown(error: PrecisionReached) -> bool:
+def _not_shown(error: PrecisionReached, roots: Array, model: Realization, rate: float) -> bool:
+    """Answer a count that rounding has stopped: False if a root is seen next to the axis."""
+    is_near = roots.real >= -NEAR_AXIS * (np.abs(roots) + rate)
+    if not (is_near.any() or has_root_at_zero(model)):
+        raise UndecidedError(
+            f"stability cannot be decided in floating point ({error}), though no root was found "
+            "near the axis; give ill-conditioned parts as transfer functions, or reduce them"
+        ) from None
     message = f"stability cannot be decided in floating point ({error}); it counts as not stable"
     warn_caller(message, AccuracyWarning)
     return False
@@ -147,27 +159,37 @@ def is_hurwitz(A: Array) -> bool:
     if len(A) <= 1:
         return bool((A < 0).all())
     A = scipy.linalg.matrix_balance(A, permute=False)[0]
-    if _eigenvalues(A).real.max() >= 0:
+    if (values := _eigenvalues(A)).real.max() >= 0:
         return False
-    with warnings.catch_warnings(action="ignore"):
-        P = scipy.linalg.solve_continuous_lyapunov(A.T, -np.eye(len(A)))
-        P = (P + P.T) / 2
-        doubt = np.linalg.norm(A.T @ P + P @ A + np.eye(len(A)))
-        doubt += 8 * EPS * np.linalg.norm(np.abs(P) @ np.abs(A))
-    if doubt < 1 and np.linalg.eigvalsh(P)[0] > 0:
+    if _has_lyapunov_function(A):
         return True
     # The count's entrywise bounds reach stiffer and less normal matrices than a norm does.
+    model = condition(Realization.retarded(A, [], [])).model
     try:
-        return count_right_of(Loop(Realization.retarded(A, [], [])), 0.0).roots == 0
+        return count_right_of(Loop(model), 0.0).roots == 0
     except PrecisionReached as error:
-        return _not_shown(error)
+        return _not_shown(error, values, model, 0.0)
+
+
+def _has_lyapunov_function(A: Array) -> bool:
+    """Solve ``A' P + P A = -I``; a positive `P` with a residual of norm below one is a proof."""
+    T, Q = scipy.linalg.schur(A)
+    with np.errstate(all="ignore"):
+        P = Q @ scipy.linalg.lapack.dtrsyl(T, T, -np.eye(len(A)), trana="T")[0] @ Q.T
+        P = (P + P.T) / 2
+        residual = np.linalg.norm(A.T @ P + P @ A + np.eye(len(A)))
+        residual += 8 * EPS * np.linalg.norm(np.abs(P) @ np.abs(A))
+    return bool(residual < 1 and np.linalg.eigvalsh(P)[0] > 0)
 
 
 def _eigenvalues(A: Array) -> Array:
-    """Return eigenvalues, with those within rounding of the axis put on it."""
-    values = np.linalg.eigvals(A).astype(complex)
-    noise = 4 * EPS * np.abs(values).max(initial=0.0)
-    return np.where(np.abs(values.real) <= noise, 1j * values.imag, values)
+    """Return eigenvalues block by block, with those within rounding of the axis put on it."""
+    found = [np.zeros(0, dtype=complex)]
+    for block in cycles(A):
+        values = eigenvalues(A[np.ix_(block, block)])
+        noise = 4 * EPS * np.abs(values).max()
+        found.append(np.where(np.abs(values.real) <= noise, 1j * values.imag, values))
+    return np.concatenate(found)
 
 
 def _factors(model: Realization) -> tuple[Array, list[RootFinder]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NoReturn
 
 import control as ct
@@ -10,6 +11,7 @@ import control as ct
 from ..model import algebra
 from ..model.arrays import Array
 from ..model.checks import as_delays, as_integer, as_number, in_delay_order, labelled_delays
+from ..model.conditioning import Conditioned, condition
 from ..model.containers import labelled_items
 from ..model.limits import require_approximable, require_buildable, require_room
 from ..model.pade import MAX_PADE_ORDER, pade_matrices
@@ -25,6 +27,7 @@ from .operands import (
     to_expression,
     to_model,
     to_proper,
+    to_typed,
 )
 from .printing import describe
 
@@ -136,6 +139,15 @@ class DelayStateSpace(ct.LTI):
         """The realization for analysis; an improper intermediate is refused here."""
         return to_model(self, "the system")
 
+    @property
+    def _typed(self) -> Realization:
+        """The same in the states as they were typed, for arguments and results that name them."""
+        return to_typed(self, "the system")
+
+    @cached_property
+    def _conditioned(self) -> Conditioned:
+        return condition(self._expression)
+
     @classmethod
     def from_lft(
         cls,
@@ -234,8 +246,8 @@ class DelayStateSpace(ct.LTI):
             raise ValueError(
                 f"order must be at most {MAX_PADE_ORDER}; poles() needs no approximation"
             )
-        require_approximable(self._model, order)
-        return self._approximation(pade_matrices(self._model, order), "pade")
+        require_approximable(self._typed, order)
+        return self._approximation(pade_matrices(self._typed, order), "pade")
 
     def _combine(self, operation: Operation, other: Any, reflected: bool = False) -> Any:
         if not is_operand(other):

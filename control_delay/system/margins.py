@@ -194,8 +194,8 @@ def comparison_system(
     theta = as_delay_values(theta, "theta", self.delay_names)
     outer = as_choice(cover, "cover", ("outer", "inner")) == "outer"
     order = comparison.as_cover_order(order)
-    require_approximable(self._model.with_tau(theta), order)
-    matrices = comparison.comparison_matrices(self._model, theta, order, outer)
+    require_approximable(self._typed.with_tau(theta), order)
+    matrices = comparison.comparison_matrices(self._typed, theta, order, outer)
     return self._approximation(matrices, cover)
 
 

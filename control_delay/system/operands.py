@@ -19,6 +19,7 @@ from ..model.checks import (
     in_delay_order,
     matrix_entries,
 )
+from ..model.conditioning import Conditioned, condition
 from ..model.containers import flattened, is_table, labelled_items, unwrapped
 from ..model.limits import MAX_BUILT_CHANNELS, require_analysable, require_buildable
 from ..model.realization import Realization
@@ -66,7 +67,18 @@ def to_expression(value: Any, name: str) -> Realization:
 
 
 def to_model(value: Any, name: str) -> Realization:
-    """Realize a system for analysis, which needs it proper and not too large."""
+    """Realize a system for analysis, in a basis of states that is well conditioned."""
+    return to_conditioned(value, name).model
+
+
+def to_conditioned(value: Any, name: str) -> Conditioned:
+    """Return `to_model` with its change of basis. A delay system is conditioned only once."""
+    model = to_typed(value, name)
+    return value._conditioned if _is_delay_system(value) else condition(model)
+
+
+def to_typed(value: Any, name: str) -> Realization:
+    """Realize a system with its own states. It must be proper and not too large."""
     model = to_proper(value, name)
     require_analysable(model, name)
     return model

@@ -110,7 +110,7 @@ def stability_radius(
     may_rest = uncertainty is not None
     weights = as_weights(weights, "weights", vary, self.delay_names, allow_zero=may_rest)[1]
     return radius.stability_radius(
-        self._model,
+        self._model if uncertainty is None else self._typed,
         "monotone" if monotone and kind == "dynamic" else kind,
         method,
         weights,

@@ -1,0 +1,153 @@
+"""Give ill-scaled state matrices a basis in which rounding does no harm.
+
+A controller from an H-infinity synthesis can have entries of 1e13 whose differences make its slow
+modes. Any floating-point work on such a matrix loses them, and so would a change of basis in
+floating point. Here the change is carried out in 50 digits, and only its result is rounded.
+"""
+
+from dataclasses import dataclass
+from decimal import Context, Decimal, localcontext
+from itertools import permutations
+
+import numpy as np
+import scipy.linalg
+
+from .arrays import CANCELLATION, Array
+from .graph import cycles
+from .realization import Realization
+from .structure import has_root_at_zero
+
+# A block is ill-conditioned if its resolvent magnifies the rounding of its entries this much.
+ILL_CONDITIONED = 1e6
+
+# Products in many digits take about a second at this order.
+LARGEST_BLOCK = 40
+
+DIGITS = 50
+
+# Modes whose sizes differ by this factor, with none in between, go into separate blocks.
+SCALE_GAP = 10.0
+
+# The blocks are separate once a Newton step on the links between them is below this.
+SEPARATED = 1e-25
+NEWTON_STEPS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Conditioned:
+    """A system for analysis. The states as typed are ``basis @ x``; None is the identity."""
+
+    model: Realization
+    basis: Array | None = None
+    inverse: Array | None = None
+
+
+def condition(model: Realization) -> Conditioned:
+    """Split each ill-conditioned irreducible block of the state matrix by its time scales.
+
+    The new basis hides how near the typed numbers were to a root on the axis. So nothing is changed
+    where rounding them could put one there.
+    """
+    blocks = [
+        block
+        for block in cycles(model.A)
+        if 1 < len(block) <= LARGEST_BLOCK and _is_worth_changing(model.A[np.ix_(block, block)])
+    ]
+    if not blocks or has_root_at_zero(model):
+        return Conditioned(model)
+    matrix, Fn = model.matrix.copy(), model.Fn.copy()
+    basis, inverse = np.eye(model.order), np.eye(model.order)
+    with localcontext(Context(DIGITS)):
+        for block in blocks:
+            V, W, inner = _by_time_scale(model.A[np.ix_(block, block)])
+            matrix[block], Fn[:, block] = W @ _exact(matrix[block]), _exact(Fn[:, block]) @ V
+            matrix[:, block] = _exact(matrix[:, block]) @ V
+            matrix[np.ix_(block, block)] = inner
+            basis[np.ix_(block, block)], inverse[np.ix_(block, block)] = V, W
+    return Conditioned(model.with_matrix(matrix, Fn=Fn), basis, inverse)
+
+
+def eigenvalues(A: Array) -> Array:
+    """Return the eigenvalues of an irreducible block, with slow ones accurate beside fast ones."""
+    if not 2 < len(A) <= LARGEST_BLOCK:
+        return np.linalg.eigvals(A).astype(complex)
+    A = scipy.linalg.matrix_balance(A, permute=False)[0]
+    values, left, right = scipy.linalg.eig(A, left=True)
+    size, rates = np.abs(A).max(), np.abs(values)
+    # Rounding moves an eigenvalue by `size` over the cosine of its two eigenvectors.
+    is_accurate = size < ILL_CONDITIONED * rates * np.abs((left.conj() * right).sum(axis=0))
+    if is_accurate.all() or size < SCALE_GAP**2 * rates.min():
+        return np.asarray(values)
+    A = _by_time_scale(A)[2]
+    return np.concatenate([np.linalg.eigvals(A[np.ix_(b, b)]) for b in cycles(A)]).astype(complex)
+
+
+def _is_worth_changing(A: Array) -> bool:
+    """Tell whether a block is ill-conditioned, yet has no mode within rounding of the axis."""
+    A = scipy.linalg.matrix_balance(A, permute=False)[0]
+    modes = np.linalg.eigvals(A)
+    rates = np.abs(modes)
+    if np.abs(A).max() < np.sqrt(ILL_CONDITIONED) * rates.min():
+        return False
+    if _magnification(A, rates * (0.61 + 0.83j)) < ILL_CONDITIONED:
+        return False
+    return _magnification(A, 1j * modes.imag) * CANCELLATION < 1
+
+
+def _magnification(A: Array, points: Array) -> float:
+    """Return the largest spectral radius of ``|inverse(s I - A)| |A|`` at the points."""
+    try:
+        resolvents = np.linalg.inv(np.unique(points)[:, None, None] * np.eye(len(A)) - A)
+        return float(np.abs(np.linalg.eigvals(np.abs(resolvents) @ np.abs(A))).max())
+    except np.linalg.LinAlgError:
+        return np.inf
+
+
+def _exact(matrix: Array) -> Array:
+    return np.asarray(np.frompyfunc(Decimal, 1, 1)(matrix))
+
+
+def _by_time_scale(A: Array) -> tuple[Array, Array, Array]:
+    """Return a basis and its inverse in many digits, and the rounded matrix in that basis."""
+    identity, typed = _exact(np.eye(len(A))), _exact(A)
+    V, W = identity, identity
+
+    def change(factor: Array) -> Array:
+        nonlocal V, W
+        exact, inverse = _exact(factor), _exact(np.linalg.inv(factor))
+        for _ in range(3):  # each Newton step doubles the digits of the inverse
+            inverse = inverse @ (2 * identity - exact @ inverse)
+        V, W = V @ exact, inverse @ W
+        return np.asarray(W @ typed @ V, dtype=float)
+
+    # The second Schur form starts from a graded matrix, and so gets the slow modes right.
+    for _ in range(2):
+        balanced, scale = scipy.linalg.matrix_balance(A, permute=False)
+        Q, group = _schur_vectors(balanced)
+        A = change(scale @ Q)
+    for _ in range(NEWTON_STEPS):
+        step = np.zeros_like(A)
+        for rows, columns in permutations([group == k for k in np.unique(group)], 2):
+            own, other, link = (
+                A[np.ix_(*pair)] for pair in ((rows, rows), (columns, columns), (rows, columns))
+            )
+            step[np.ix_(rows, columns)] = scipy.linalg.solve_sylvester(own, -other, -link)
+        if not np.isfinite(step).all():
+            break
+        if np.abs(step).max() < SEPARATED:
+            return V, W, A * (group[:, None] == group)
+        A = change(np.eye(len(A)) + step)
+    return V, W, A
+
+
+def _schur_vectors(A: Array) -> tuple[Array, Array]:
+    """Return real Schur vectors with the fastest time scale first, and the time scale of each."""
+    T, Q = scipy.linalg.schur(A)
+    rates, group = np.sort(np.abs(np.linalg.eigvals(T))), np.zeros(len(A), dtype=int)
+    for level in rates[1:][rates[1:] > SCALE_GAP * rates[:-1]] / np.sqrt(SCALE_GAP):
+        try:
+            T, Z, faster = scipy.linalg.schur(T, sort=lambda x, y, at=level: np.hypot(x, y) > at)
+        except np.linalg.LinAlgError:  # the gap is itself rounding
+            continue
+        Q, group = Q @ Z, group + (np.arange(len(A)) >= faster)
+    return Q, group
