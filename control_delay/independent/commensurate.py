@@ -1,4 +1,7 @@
-"""Stability of one loop for all delays ``h * multiples`` (Su, Fong and Tseng 1992, corrected)."""
+"""Stability of one loop for all delays ``h * multiples`` (Su, Fong and Tseng 1992, corrected).
+
+Eigenvalues and samples only look for a crossing. Either verdict then needs an enclosure.
+"""
 
 from dataclasses import replace
 
@@ -7,11 +10,12 @@ import scipy.linalg
 import scipy.optimize
 
 from ..model.arrays import Array
-from ..model.errors import LimitError
+from ..model.errors import LimitError, UndecidedError
 from ..model.realization import Realization
 from ..model.structure import as_one_delay, compress_channels
-from ..spectrum.crossings import phase_crossings
-from .gain import BLURRED, LoopGain, Outcome, blurred
+from .boundary import blurred, clear_low_band
+from .confirm import reaches_one, suspect_frequency
+from .gain import BLURRED, NEAR_BOUNDARY, LoopGain, Outcome, within_rounding
 from .phases import sweep_phase
 from .several import decide_several
 
@@ -21,7 +25,7 @@ METHODS = ("auto", "eigenvalues", "sweep")
 USUAL_ORDER = 400
 MAX_ORDER = 4_000
 
-# Near the boundary a sweep is slow, and the eigenproblem is the faster up to this order.
+# Where the sweep of the phase fails, the eigenproblem looks for a narrow peak up to this order.
 BOUNDARY_ORDER = 2_500
 
 # A sweep of the frequency takes eigenvalues of the order of the unrolled channels. With few of them
@@ -56,37 +60,29 @@ def decide_commensurate(model: Realization, multiples: Array, method: str) -> Ou
         if found.stable is not None:
             return found
         if channels > MAX_CHANNELS:
-            return _through_free_phases(model, channels)
+            reason = (
+                f"a root comes very near the axis, and the {channels} unrolled delayed signals are "
+                f"past the limit of {MAX_CHANNELS} for a closer look"
+            )
+            return _through_free_phases(model, Outcome(None, "sweep", reason=reason))
+        sweeps = method == "sweep" or order > BOUNDARY_ORDER
     unrolled = compress_channels(as_one_delay(model, multiples))
     if not unrolled.nchannels:
         return Outcome(True, "eigenvalues", robust=True)
-    gain = LoopGain(unrolled)
-    if not sweeps:
-        found = _by_eigenvalues(gain)
-    elif (found := _read(gain, gain.grid(), "sweep")).stable:
-        # A search for crossings would crawl wherever the gain stays near one, as it does on the
-        # boundary, and as it must if the sweep of the phase has failed.
-        if found.robust and not has_many_channels:
-            found = _by_crossings(gain)
-        elif method == "auto" and order <= BOUNDARY_ORDER:
-            found = _by_eigenvalues(gain)
-        else:
-            found = _by_scalings(gain)
+    gain, method = LoopGain(unrolled), "sweep" if sweeps else "eigenvalues"
+    omega = gain.grid() if sweeps else _crossing_candidates(gain)
+    found = _refute(gain, omega, method) or _prove(gain, omega, method)
+    if found.stable is None:
+        return _through_free_phases(model, found)
     return found if found.tau is None else replace(found, tau=found.tau * ray)
 
 
-def _through_free_phases(model: Realization, channels: int) -> Outcome:
-    """Settle a loop near the boundary that is too long to unroll, if any ratios would do."""
-    if (
-        np.count_nonzero(model.channels) > 1
-        and (found := decide_several(LoopGain(model), None, False)).stable
-    ):
-        return found
-    reason = (
-        f"a root comes very near the axis, and the {channels} unrolled delayed signals are past the "
-        f"limit of {MAX_CHANNELS} for a closer look"
-    )
-    return Outcome(None, "sweep", reason=reason)
+def _through_free_phases(model: Realization, undecided: Outcome) -> Outcome:
+    """Settle a loop whose unrolled form is too long or too sensitive, if any ratios would do."""
+    if np.count_nonzero(model.channels) == 1 or model.nchannels > MAX_CHANNELS:
+        return undecided
+    found = decide_several(LoopGain(model), None, False)
+    return found if found.stable else undecided
 
 
 def crossing_matrix(model: Realization) -> Array:
@@ -105,29 +101,31 @@ def crossing_matrix(model: Realization) -> Array:
     return scipy.linalg.block_diag(A1, -A2) + scipy.linalg.block_diag(H1, -H2) @ outputs
 
 
-def _by_eigenvalues(gain: LoopGain) -> Outcome:
-    """The gain passes one only at the eigenvalues, so a look at and between them decides."""
+def _crossing_candidates(gain: LoopGain) -> Array:
+    """The gain passes one only at the eigenvalues, so look at them and between them."""
     omega = np.abs(np.linalg.eigvals(crossing_matrix(gain.loop.model)).imag)
     omega = np.unique(np.r_[omega[omega < gain.height], gain.grid()])
-    return _read(gain, np.unique(np.r_[omega, (omega[1:] + omega[:-1]) / 2]), "eigenvalues")
+    return np.unique(np.r_[omega, (omega[1:] + omega[:-1]) / 2])
 
 
-def _by_scalings(gain: LoopGain) -> Outcome:
-    found = replace(decide_several(gain, None, False), method="sweep")
-    return found if found.tau is None else replace(found, tau=found.tau[-1])
+def _prove(gain: LoopGain, omega: Array, method: str) -> Outcome:
+    """Enclose the gain at all frequencies, after the samples at `omega` have shown no crossing."""
+    at_zero, band = gain(np.zeros(1))[0], None
+    if abs(at_zero - 1) < NEAR_BOUNDARY:
+        band = clear_low_band(gain.loop.model)
+        if band is None and at_zero >= 1 - gain.rounding_at_zero():
+            return blurred(gain.loop.model, method)
+    try:
+        suspect = suspect_frequency(gain, band.edge if band else 0.0)
+    except UndecidedError as error:
+        return Outcome(None, method, reason=f"the loop gain was not bounded below one: {error}")
+    if suspect is None:
+        return Outcome(True, method, robust=band is None or band.robust)
+    return _refute(gain, np.union1d(omega, suspect), method) or within_rounding(method, suspect)
 
 
-def _by_crossings(gain: LoopGain) -> Outcome:
-    delay = len(gain.loop.model.tau) - 1
-    crossings = phase_crossings(gain.loop, delay, gain.height, np.inf, beyond_first=1.0)
-    if not crossings:
-        return Outcome(True, "sweep", robust=True)
-    first = min(crossings, key=lambda crossing: crossing.first_delay)
-    return Outcome(False, "sweep", omega=first.omega, tau=np.array(first.first_delay))
-
-
-def _read(gain: LoopGain, omega: Array, method: str) -> Outcome:
-    """Judge a loop by its gain at rising frequencies from zero; `tau` is the base delay."""
+def _refute(gain: LoopGain, omega: Array, method: str) -> Outcome | None:
+    """Find a crossing from the gain at rising frequencies from zero; `tau` is the base delay."""
     rounding, moduli = gain.rounding_at_zero(), gain.moduli(omega)
     near = max(PLATEAU, rounding)
     resting = int(np.count_nonzero(np.abs(moduli[0] - 1) <= near))
@@ -138,15 +136,11 @@ def _read(gain: LoopGain, omega: Array, method: str) -> Outcome:
         omega, moduli = np.r_[omega, tops][order], np.r_[moduli, gain.moduli(np.array(tops))][order]
     values = moduli[:, 0]
     plateau = np.logical_and.accumulate(np.abs(values - 1) <= near)
-    is_boundary = plateau & (moduli[:, resting:] < 1 - near).all(axis=1)
-    reached = np.where(is_boundary, values > 1 + rounding, values >= 1 - min(rounding, BLURRED))
-    if not reached.any():
-        if plateau[0] and rounding > BLURRED:
-            return blurred(method)
-        if (hidden := plateau & ~is_boundary).any():
-            reason = f"a root is within rounding of the axis at frequency {omega[hidden][0]:.4g}"
-            return Outcome(None, method, reason=reason)
-        return Outcome(True, method, robust=bool(values.max() < 1 - rounding))
+    touch = 1 - min(rounding, BLURRED)
+    is_boundary = plateau & (moduli[:, resting:] < touch).all(axis=1)
+    reached = np.where(is_boundary, values > 1 + rounding, values >= touch)
+    if not (reached.any() and reaches_one(gain, omega[reached])):
+        return None
     # Each run of samples that reach one ends in a crossing, or in a touch.
     crossings = []
     for last in np.flatnonzero(reached & ~np.r_[reached[1:], False]):

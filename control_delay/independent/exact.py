@@ -11,7 +11,7 @@ from ..model.arrays import Array
 from ..model.errors import LimitError, UndecidedError
 from ..model.realization import Realization
 from ..model.results import Verdict, Witness
-from ..model.structure import common_base, split_loops
+from ..model.structure import common_base, has_root_at_zero, split_loops
 from ..spectrum.neutral import (
     UNIT_RADIUS,
     chain_abscissa,
@@ -55,8 +55,9 @@ def independent_test(
         if np.count_nonzero(loop.channels) == 1:
             return decide_commensurate(loop, np.sign(loop.channels), "auto")
         found = decide_several(LoopGain(loop), budget, progress)
-        is_spent = found.stable is None and "budget" in found.reason
-        return replace(found, reason=f"{found.reason}; raise budget=") if is_spent else found
+        if found.budget_spent:
+            return replace(found, reason=f"{found.reason}; raise budget=")
+        return found
 
     def test(model: Realization) -> Outcome:
         if not is_strongly_stable(model):
@@ -142,11 +143,21 @@ def _guarded(test: Callable[[Realization], Outcome], model: Realization) -> Outc
         return Outcome(None, "sweep", reason=str(error))
 
 
+def _unstable_frequency(model: Realization) -> float | None:
+    """Return the frequency of a root that is not left of the axis, or None for a stable system."""
+    if is_stable(model):
+        return None
+    root = poles(model)[0]
+    if root.real < 0 and not has_root_at_zero(model):
+        raise UndecidedError(f"rounding hides on which side of the axis the root {root:.4g} lies")
+    return float(abs(root.imag))
+
+
 def _loop_by_loop(model: Realization, decide: Callable[[Realization], Outcome]) -> Outcome:
     """Roots enter the right half-plane only across the axis, so start from zero delay."""
     start = model.with_tau(0 * model.tau)
-    if not is_stable(wired := start.without_delays()):
-        omega, reason = abs(poles(wired)[0].imag), "the system is not stable without delay"
+    if (omega := _unstable_frequency(start.without_delays())) is not None:
+        reason = "the system is not stable without delay"
         return Outcome(False, "eigenvalues", omega=omega, tau=start.tau, reason=reason)
     weakest = Outcome(True, "eigenvalues", robust=True)
     for loop in split_loops(start)[1]:
@@ -191,8 +202,8 @@ def _with_decay(
             shifted = decay.shift(model, tau)
             if not is_strongly_stable(shifted):
                 omega, what = np.inf, "a neutral chain"
-            elif not is_stable(shifted):
-                omega, what = abs(poles(shifted)[0].imag), "a root"
+            elif (frequency := _unstable_frequency(shifted)) is not None:
+                omega, what = frequency, "a root"
             else:
                 continue
             witness = Witness(tau, omega)

@@ -22,6 +22,9 @@ from ..spectrum.outer import root_free_height
 UNIT_GAIN = 2e-13
 BLURRED = 1e-10
 
+# A gain this close to one at zero frequency would make a sweep crawl, so it is expanded there.
+NEAR_BOUNDARY = 1e-4
+
 # The gain is sampled from this share of the slowest rate up, so many times per decade.
 LOWEST_SAMPLE = 1e-7
 PER_DECADE = 4
@@ -31,7 +34,8 @@ PER_DECADE = 4
 class Outcome:
     """What is known of one loop. For `stable` False, `tau` puts a root at ``j omega`` or beyond.
 
-    A `reason` explains None, or a False that is not a crossing.
+    A `reason` explains None, or a False that is not a crossing. `budget_spent` marks a None that
+    a larger budget of cells may settle.
     """
 
     stable: bool | None
@@ -40,6 +44,7 @@ class Outcome:
     omega: float = np.nan
     tau: Array | None = None
     reason: str = ""
+    budget_spent: bool = False
 
 
 class LoopGain:
@@ -49,6 +54,9 @@ class LoopGain:
         self.loop = Loop(model)
         self.matrices = Evaluator(self.loop.model.opened())
         self.height = root_free_height(self.loop)
+        model = self.loop.model
+        self.poles = np.r_[np.linalg.eigvals(model.A), np.linalg.eigvals(model.without_delays().A)]
+        self.slowest = float(np.abs(self.poles[self.poles != 0]).min(initial=self.height))
 
     def __call__(self, omega: Array, phasors: Array | float = 1.0) -> Array:
         """Return the spectral radius of ``G Z``, cut off as in `moduli`."""
@@ -63,9 +71,7 @@ class LoopGain:
 
     def grid(self) -> Array:
         """Return frequencies from zero to past the last possible root, with the resonances."""
-        model = self.loop.model
-        poles = np.r_[np.linalg.eigvals(model.A), np.linalg.eigvals(model.without_delays().A)]
-        low = LOWEST_SAMPLE * np.abs(poles[poles != 0]).min(initial=self.height)
+        poles, low = self.poles, LOWEST_SAMPLE * self.slowest
         steps = np.geomspace(low, self.height, int(PER_DECADE * np.log10(self.height / low)) + 2)
         resonant = poles[poles.imag > np.abs(poles.real)].imag
         return np.unique(np.r_[0.0, steps, resonant[resonant < self.height]])
@@ -98,6 +104,7 @@ class LoopGain:
         return float(low), float(np.angle(values[np.abs(values).argmax()]) % (2 * np.pi))
 
 
-def blurred(method: str) -> Outcome:
-    """Return the outcome for a gain at zero frequency that rounding may put on either side of one."""
-    return Outcome(None, method, reason="the loop gain at zero frequency is one up to rounding")
+def within_rounding(method: str, omega: float) -> Outcome:
+    """Return the outcome for a gain that rounding may put on either side of one."""
+    reason = f"rounding hides whether a root can reach the axis at frequency {omega:.4g}"
+    return Outcome(None, method, reason=reason)

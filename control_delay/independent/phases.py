@@ -15,6 +15,7 @@ from ..model.realization import Realization
 from ..model.structure import conditioned
 from ..numerics.box import subdivide
 from ..numerics.enclosure import ROUNDING, Enclosure, invert, spectral_norm
+from .confirm import constant, has_eigenvalue_beyond
 from .gain import Outcome
 from .measures import measure
 
@@ -95,7 +96,8 @@ class _Sweep:
         if abs(abscissa) <= ON_AXIS * np.abs(T).max():
             raise UndecidedError("a root is within rounding of the axis")
         if abscissa > 0:
-            if not self.rightmost(angle).real > 0 > self.rightmost(0.0).real:
+            is_bracketed = self.rightmost(angle).real > 0 > self.rightmost(0.0).real
+            if not (is_bracketed and self._is_unstable(angle)):
                 raise UndecidedError("the roots are too sensitive to rounding")
             self.unstable_angle = angle
             return True
@@ -109,13 +111,20 @@ class _Sweep:
         ends = P @ model.A + center + np.array([-1, 1])[:, None, None] * slope
         return bool(np.isfinite(rest) and measure(ends, 2).max() + rest < 0)
 
+    def _is_unstable(self, angle: float) -> bool:
+        """Prove that ``A(z)`` has an eigenvalue right of the axis."""
+        model, turns = self.model, -1j * self.turns[None]
+        z, F = Enclosure.exponential(angle * turns, 0 * turns[None]), constant(model.F)
+        if model.Dzw.any():
+            F = (np.eye(model.nchannels) - z * model.Dzw).solve(F)
+        return has_eigenvalue_beyond((z * model.H) @ F + model.A, np.real)
+
     def _enclose(self, H: Array, angle: float, half: float) -> tuple[Array, Array, float]:
         """Write ``H Z (I - Dzw Z)^-1 F`` on an arc as a center, a slope and the norm of a rest."""
         model, turns = self.model, -1j * self.turns[None]
         z = Enclosure.exponential(angle * turns, half * turns[None])
         if model.Dzw.any():
-            F = Enclosure(model.F[None], 0 * model.F[None, None], 0 * model.F[None])
-            M = (z * H) @ (np.eye(model.nchannels) - z * model.Dzw).solve(F)
+            M = (z * H) @ (np.eye(model.nchannels) - z * model.Dzw).solve(constant(model.F))
             return M.center[0], M.slopes[0, 0], float(spectral_norm(M.rest)[0])
         owned = [model.owner == k for k in np.unique(model.owner)]
         norms = spectral_norm(np.array([H[:, own] @ model.F[own] for own in owned]))

@@ -6,8 +6,6 @@ only if ``M(z; k) = A(z; k) (x) I + I (x) conj(A(z; k))`` is singular, and that 
 ``|k| < 1 / max_z || [M^-1 M_1; ...; M^-1 M_p] ||``.
 """
 
-import warnings
-
 import numpy as np
 import scipy.optimize
 
@@ -184,7 +182,7 @@ def _destabilizing(terms: Array, turns: Array, safe: float) -> list[Array]:
     size = max(np.ptp(values), 1e-12)
     constraint = {"type": "ineq", "fun": lambda x, units=units: abscissa(x[None] * units) / size}
     for start in grid[np.argsort(-values)[:POLISHED]]:
-        with warnings.catch_warnings(action="ignore"):
+        with np.errstate(all="ignore"):
             best = scipy.optimize.minimize(
                 lambda x: x[1:] @ x[1:], start, method="SLSQP", constraints=constraint, tol=1e-12
             ).x

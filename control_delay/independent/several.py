@@ -18,7 +18,9 @@ from ..numerics.frequency import batch_size, batches
 from ..numerics.loop import Loop
 from ..numerics.mu import MAX_ORDER, Blocks, lower_bounds, upper_bounds
 from ..spectrum.torus import cell_budget, search_phases
-from .gain import BLURRED, LoopGain, Outcome, blurred
+from .boundary import blurred, clear_low_band
+from .confirm import reaches_one
+from .gain import BLURRED, NEAR_BOUNDARY, LoopGain, Outcome, within_rounding
 
 DEFAULT_BUDGET = 400_000
 
@@ -37,10 +39,8 @@ SIGNED_DELAYS = 6
 # Frequencies that the upper bound does not clear are narrowed to this relative width.
 NARROW = 0.03
 
-# On the boundary, the gain cannot be proved below one as the frequency tends to zero. Where it is
-# sampled within PLATEAU of one, it is proved below ``1 + SLACK`` instead.
-PLATEAU = 2e-7
-SLACK = 1e-8
+# A counterexample is confirmed at its frequency or, if that is next to a pole, at these multiples.
+NEARBY = np.array([1.0, 1 + 1e-8, 1 + 1e-5, 1 + 1e-2])
 
 
 def decide_several(gain: LoopGain, budget: int | None, progress: bool) -> Outcome:
@@ -58,19 +58,14 @@ def decide_several(gain: LoopGain, budget: int | None, progress: bool) -> Outcom
     rounding = gain.rounding_at_zero(phasors[0])
     if values.max() > 1 + rounding:
         last = np.flatnonzero(values > 1 + rounding)[-1]
-        return search.counterexample(omega[last], phasors[last], "mu")
-    if values[0] < 1 - max(SLACK, rounding):
-        return search.clear(gain.loop, 0.0, gain.height)
-
-    edge = omega[np.argmax(values < 1 - PLATEAU)]
-    found = search.clear(gain.loop, edge, gain.height)
-    if not found.stable:
-        return found
-    if rounding > BLURRED:
-        return blurred(found.method)
-    weaker = replace(model, H=model.H / (1 + SLACK), Dzw=model.Dzw / (1 + SLACK))
-    near_zero = search.clear(Loop(weaker), 0.0, edge)
-    return replace(found if near_zero.stable else near_zero, robust=False)
+        found = search.counterexample(omega[last], phasors[last], "mu")
+        if found.stable is False:
+            return found
+    band = clear_low_band(model) if abs(values[0] - 1) < NEAR_BOUNDARY else None
+    if band is None and abs(values[0] - 1) <= rounding:
+        return blurred(model, "mu")
+    found = search.clear(band.edge if band else 0.0)
+    return replace(found, robust=found.robust and (band is None or band.robust))
 
 
 class _Search:
@@ -104,14 +99,19 @@ class _Search:
 
     def counterexample(self, omega: float, phasors: Array, method: str) -> Outcome:
         """Turn phasors at which the gain reaches one into delays with a root on the axis."""
+        if not reaches_one(self.gain, omega * NEARBY, phasors):
+            return within_rounding(method, omega)
         omega, angle = self.gain.crossing(omega, self.gain.height, phasors)
         tau = np.zeros(len(self.gain.loop.model.tau))
         tau[self.gain.loop.model.owner] = (angle - np.angle(phasors)) % (2 * np.pi) / omega
         return Outcome(False, method, omega=omega, tau=tau)
 
-    def clear(self, loop: Loop, lowest: float, highest: float) -> Outcome:
-        """Prove that no phases put a root in a band of frequencies, or find some that do."""
-        doubtful = self._sweep(loop, lowest, highest)
+    def clear(self, lowest: float) -> Outcome:
+        """Prove that no phases put a root at a frequency from `lowest` on, or find some that do."""
+        loop = self.gain.loop
+        if lowest >= self.gain.height:
+            return Outcome(True, "mu", robust=True)
+        doubtful = self._sweep(loop, lowest, self.gain.height)
         if not len(doubtful):
             return Outcome(True, "mu", robust=True)
         omega = doubtful.mean(axis=1)[:: 1 + len(doubtful) // 64]
@@ -136,7 +136,7 @@ class _Search:
         if found.cells < self.budget:
             return Outcome(None, "box", reason=f"a root is within rounding of the axis at {band}")
         reason = f"the budget of {self.budget} cells was spent on {band}"
-        return Outcome(None, "box", reason=reason)
+        return Outcome(None, "box", reason=reason, budget_spent=True)
 
     def _scale(self, omega: Array, G: Array) -> tuple[Array, Array]:
         """Return scaled norms and their scalings, starting from those at the nearest frequencies."""

@@ -82,7 +82,8 @@ def commensurate_test(
     decay_rate, max_delay : optional
         As in `delay_independent_test`; `h` grows until the first delay reaches its bound.
     method : {"auto", "eigenvalues", "sweep"}, optional
-        One finite eigenproblem, or a proved sweep. By default the size decides.
+        Look for crossings by one finite eigenproblem, or by a sweep alone. By default the size
+        decides. Either way, True is proved by enclosures.
 
     Returns
     -------
