@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from ..model.arrays import EPS, Array
-from ..model.pade import pade_matrices
 from ..model.realization import Realization
-from ..model.structure import balanced, connected_part, cycles, has_root_at_zero, typical_rate
+from ..model.structure import balanced, connected_part, has_root_at_zero, reachable
 from .enclosure import invert, solve
+from .laurent import Laurent, expand
 from .modes import Modes
 
 # Batches are cut to about this many matrix entries, which bounds the memory of any sweep.
@@ -22,14 +22,15 @@ DIRECT_POINTS = 12
 # A point whose modal sum may have lost more than this, relatively, is solved directly.
 MODAL_ACCURACY = 1e-11
 
-# A limit is read off a circle of this many points, at a quarter of the way to the next pole.
-CIRCLE_POINTS = 32
+# The series at zero gets this many terms, or as few as keep its work to about so many entries.
+SERIES_TERMS = (3, 12)
+SERIES_ENTRIES = 2**20
 
-# Eigenvalues this close, relative to the fastest rate, are one multiple pole blurred by rounding.
-SAME_POLE = 1e-7
+# Beside a hidden root at zero, direct solves lose digits below this share of the fastest rate.
+NEAR_ZERO = 1e-2
 
-# A Laurent coefficient below this share of the largest value on the circle is rounding.
-NEGLIGIBLE_RESIDUE = 1e-9
+# Up to this many states and signals, the series is cheap enough to mend that.
+SERIES_SIZE = 100
 
 
 def batches(count: int, entries: int) -> Iterator[slice]:
@@ -60,11 +61,45 @@ class Evaluator:
         with np.errstate(all="ignore"):
             values = self.with_phasors(s, np.exp(-s[:, None] * model.tau))
             singular = ~np.isfinite(values).all(axis=(1, 2)) & np.isfinite(s)
-            if (s == 0).any() and has_root_at_zero(model):
-                singular |= s == 0
-            for point in np.unique(s[singular]):
+            for point in np.unique(s[singular & (s != 0)]):
                 values[s == point] = self._limit(point)
+            near = np.flatnonzero(np.abs(s) <= self._near_zero)
+            if near.size and (singular[near].any() or self._has_root_at_zero):
+                summed = self.series.near(s[near])
+                values[near] = np.where(np.isfinite(summed), summed, values[near])
+                values[s == 0] = self.series.limit
         return values
+
+    @cached_property
+    def series(self) -> Laurent:
+        """The Laurent series at zero."""
+        affordable = SERIES_ENTRIES // max(self.model.matrix.size, 1)
+        return expand(self.model, 0j, int(np.clip(affordable, *SERIES_TERMS)))
+
+    @cached_property
+    def _has_root_at_zero(self) -> bool:
+        return has_root_at_zero(self.model)
+
+    @cached_property
+    def _near_zero(self) -> float:
+        """The distance from zero within which the series is tried; none for a large system."""
+        model = self.model
+        if model.matrix.size > SERIES_SIZE**2:
+            return 0.0
+        shortest = np.abs(model.channel_tau[model.channel_tau != 0]).min(initial=np.inf)
+        return NEAR_ZERO * max(np.abs(model.A).max(initial=0.0), 1 / shortest)
+
+    @cached_property
+    def _paths(self) -> Array:
+        """Mark the entries whose input has a path to their output. Pivoting fills in the others."""
+        model = self.model
+        paths, links = model.D != 0, model.loop_matrix != 0
+        if paths.size == 1:
+            return paths | bool(links.size)
+        outputs = np.hstack([model.C, model.Dyw]) != 0
+        for k, start in enumerate(np.vstack([model.B, model.Dzu]).T != 0):
+            paths[:, k] |= outputs[:, reachable(links, start)].any(axis=1)
+        return paths
 
     def with_phasors(self, s: Array, phasors: Array) -> Array:
         """Evaluate with ``(points, delays)`` numbers for ``exp(-s tau)``; NaN at a root."""
@@ -75,7 +110,7 @@ class Evaluator:
                 values = in_batches(self._modal, points, model.order * max(self.modes.D.shape))
             missing = ~np.isfinite(values).all(axis=(1, 2))
             values[missing] = in_batches(self._direct, points[missing], model.matrix.size)
-        return values
+        return np.where(self._paths, values, 0.0)
 
     @cached_property
     def modes(self) -> Modes:
@@ -94,7 +129,8 @@ class Evaluator:
         values = P[:, :p, :m] + left @ P[:, p:, :m]
         error = error[:, :p] + np.abs(left) @ error[:, p:]
         error = error[:, :, :m] + error[:, :, m:] @ np.abs(right)
-        return np.where(error <= MODAL_ACCURACY * np.abs(values), values, np.nan)
+        accurate = (error <= MODAL_ACCURACY * np.abs(values)) | ~self._paths
+        return np.where(accurate, values, np.nan)
 
     def _direct(self, points: Array) -> Array:
         """Solve for states and channels at rows of `s` followed by the channels' phasors."""
@@ -107,24 +143,7 @@ class Evaluator:
         return model.D + (np.hstack([model.C, model.Dyw]) * scale) @ signals
 
     def _limit(self, point: complex) -> Array:
-        """Read the Laurent series at a root off a circle around it."""
-        model = self.model
-        radius = min(typical_rate(model), 1 / max(model.channel_tau.max(initial=0.0), EPS**4))
-        try:
-            A = pade_matrices(model, 4, point)[0]
-        except np.linalg.LinAlgError:
-            A = model.A
-        if not np.isfinite(A).all():
-            return np.full(model.D.shape, complex(np.inf, np.nan))
-        for block in cycles(A):
-            gaps = np.abs(np.linalg.eigvals(A[np.ix_(block, block)]) - point)
-            blur = SAME_POLE * min(gaps.max(), typical_rate(model))
-            radius = gaps[gaps > max(blur, EPS * abs(point))].min(initial=radius)
-        circle = np.exp(2j * np.pi * (np.arange(CIRCLE_POINTS) + 0.5) / CIRCLE_POINTS)
-        s = point + radius / 4 * circle
-        values = self._direct(np.c_[s, np.exp(-s[:, None] * model.channel_tau)])
-        series = np.tensordot(circle ** np.arange(CIRCLE_POINTS // 4)[:, None], values, 1)
-        floor = NEGLIGIBLE_RESIDUE * CIRCLE_POINTS * np.abs(values).max(axis=0)
-        limit = series[0] / CIRCLE_POINTS
-        limit = limit.real + 0j if point.imag == 0 else limit
-        return np.where((np.abs(series[1:]) <= floor).all(axis=0), limit, complex(np.inf, np.nan))
+        """Return the value at a root, or infinity where a delay's factor overflows."""
+        if not np.isfinite(np.exp(-point * self.model.channel_tau)).all():
+            return np.where(self._paths, complex(np.inf, np.nan), 0.0)
+        return expand(self.model, point).limit
