@@ -6,7 +6,7 @@ import control as ct
 import numpy as np
 
 from ..model.checks import as_positive
-from ..model.errors import AccuracyWarning
+from ..model.errors import AccuracyWarning, UndecidedError
 from ..model.realization import Realization
 from ..model.structure import connected_part
 from ..model.warn import warn_caller
@@ -103,6 +103,11 @@ def linfnorm(sys: Any, tol: float = 1e-10, *, strong: bool = False) -> tuple[flo
 
 def _peak(model: Realization, tol: float, strong: bool) -> tuple[float, float]:
     peak = peak_gain(model, rtol=tol / 2, strong=strong)
+    if not np.isfinite(peak.upper):
+        raise UndecidedError(
+            f"the peak gain is at least {peak.lower:.6g}, but no upper bound was found: a root may "
+            "lie on the axis or within rounding of it; look at poles()"
+        )
     if not peak.converged:
         message = (
             f"the peak gain lies in [{peak.lower:.12g}, {peak.upper:.12g}]; returning the upper end"

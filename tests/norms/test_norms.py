@@ -2,6 +2,7 @@ import control as ct
 import numpy as np
 import pytest
 import scipy.integrate
+import scipy.special
 
 import control_delay as cd
 from tests import oracles, systems
@@ -113,6 +114,60 @@ def test_h2_norm_of_echoes(tau):
     sys = sum(gain * e(h) for gain, h in zip(gains, tau)) / (s + 1)
     truth = np.sqrt(gains @ np.exp(-np.abs(np.subtract.outer(tau, tau))) @ gains / 2)
     assert cd.norm(sys, tol=1e-9) == pytest.approx(truth, rel=1e-8)
+
+
+def echo_norm(gains, times, lag):
+    """The H2 norm of ``sum_k gains[k] exp(-s times[k]) / (lag s + 1)``."""
+    return np.sqrt(gains @ np.exp(-np.abs(np.subtract.outer(times, times)) / lag) @ gains / 2 / lag)
+
+
+@pytest.mark.parametrize(
+    ("tau", "lag"),
+    [
+        ((0, 100, 100.001), 1e-3),
+        ((0, 1e4, 1e4 + 1e-5), 1e-5),
+        ((0, 1e-3, 2.00001e-3), 1e-8),
+        ((0, 100, 101), 1e-1),
+        ((0, 1, np.sqrt(2), np.sqrt(2) + 1e-6), 1e-6),
+        ((0, 1, np.sqrt(2), 1 + np.sqrt(2) + 1e-7), 1e-7),
+        ((0, 50, 50.01, 50.010001), 1e-5),
+    ],
+)
+def test_h2_norm_of_nearly_equal_delays(tau, lag):
+    gains = np.array([1, 1, 1, -0.7])[: len(tau)]
+    sys = sum(gain * e(h) for gain, h in zip(gains, tau)) / (lag * s + 1)
+    assert cd.norm(sys) == pytest.approx(echo_norm(gains, np.array(tau), lag), rel=1e-6)
+
+
+@pytest.mark.parametrize(("second", "lag"), [(100.001, 1e-3), (200.0001, 1e-4), (100 * np.e, 1e-3)])
+def test_h2_norm_of_nearly_equal_delays_in_a_loop(second, lag):
+    i, j = np.divmod(np.arange(900), 30)
+    gains = scipy.special.comb(i + j, i) * (-0.3) ** i * 0.2**j
+    sys = cd.feedback(1, 0.3 * e(100) - 0.2 * e(second)) / (lag * s + 1)
+    assert cd.norm(sys) == pytest.approx(echo_norm(gains, 100 * i + second * j, lag), rel=1e-6)
+
+
+def test_an_h2_norm_that_has_not_settled_is_not_returned(monkeypatch):
+    monkeypatch.setattr("control_delay.norms.averaging.SCALE_GAP", 1e12)
+    monkeypatch.setattr("control_delay.norms.h2.MAX_POINTS", 200_000)
+    with pytest.raises(cd.UndecidedError, match="not settled"):
+        cd.norm((1 + e(100) + e(100 + 1e-8)) / (1e-8 * s + 1))
+
+
+@pytest.mark.parametrize("unit", [1e-5, 1, 1e4])
+def test_feedthrough_needs_a_path_without_a_state(unit):
+    h, lag = e(0.1 * unit), 1 / (10 * unit * s + 1)
+    for loop in (h * lag * h * 1.5, 1.5 * h * h * lag, lag * 1.5 * h * h):
+        assert cd.norm(cd.feedback(loop)) * unit**0.5 == pytest.approx(0.21530638806)
+    assert cd.norm(lag + h * e(0.2 * unit) - e(0.3 * unit)) == pytest.approx((20 * unit) ** -0.5)
+    assert cd.norm(lag + 1e-30 * h, print_warning=False) == np.inf
+    assert cd.norm(lag + h - e(0.1000001 * unit), print_warning=False) == np.inf
+
+
+def test_a_peak_search_that_gives_up_is_not_an_infinite_norm(monkeypatch):
+    monkeypatch.setattr("control_delay.norms.hinf.DEFAULT_BUDGET", 100)
+    with pytest.raises(cd.UndecidedError, match="no upper bound"):
+        cd.norm(cd.feedback(0.9 * e(1e6) * (s + 1) / (s**2 + s + 1) / 1.4), "inf")
 
 
 def test_h2_norm_of_a_neutral_system():
