@@ -6,18 +6,31 @@ import scipy.optimize
 
 from ..model.arrays import CANCELLATION, Array, is_singular, rank_factors
 from ..model.descriptor import SingularEquations, solve_equations
-from ..model.errors import LimitError
+from ..model.errors import LimitError, UndecidedError
 from ..model.pade import pade_matrices
 from ..model.realization import Realization
 from ..model.structure import balanced, merge_equal_delays, typical_rate
+from ..model.warn import warn_caller
 from ..numerics.pencil import Pencil
 from .dominant import lowest_roots
 from .finder import ORDER_OFFSET, ORDER_PER_RADIAN
+from .neutral import chain_abscissa
 from .refine import RootSet, rightmost_first
-from .roots import EXTRA_ROOTS, poles
+from .roots import EXTRA_ROOTS, ON_LINE, poles
 
 # Half the width of the strip searched when no zero is rightmost, in reciprocal delays.
 STRIP = 8.0137
+
+# A chain within this many reciprocal delays of the axis is on it; so is a zero within this share.
+ON_AXIS = 1e-10
+
+# Zeros on the right are guessed from a Pade model up to this many radians of the longest delay,
+# and failing that from a ladder of higher frequencies.
+GUESSED_RADIANS = 60.0
+LADDER = np.geomspace(GUESSED_RADIANS, 1e7, 100)
+
+# Two methods agree on a zero, even a double one, to this share of it.
+SAME_ZERO = 1e-6
 
 
 class NoZeros(ValueError, NotImplementedError):
@@ -35,27 +48,77 @@ def zeros(model: Realization, line: float | None = None) -> Array:
     if _is_always_singular(pencil, typical_rate(model)):
         raise NoZeros("the transfer matrix is singular at every s, so it has no isolated zeros")
     dynamics = _zero_dynamics(pencil)
-    if dynamics is not None:
-        return poles(dynamics, line)
     if line is not None:
-        raise LimitError(
-            f"the zeros right of {line:g} cannot be confined, as when a later path dominates an "
-            "earlier one at high frequency; leave right_of out to get the zeros of lowest frequency"
-        )
-    delay = float(model.tau.max())
-    found = RootSet(pencil.log_derivative, delay, min(1 / delay, typical_rate(model)))
+        if dynamics is None:
+            raise LimitError(
+                f"the zeros right of {line:g} cannot be confined, as when a later path dominates an "
+                "earlier one at high frequency; leave right_of out to get the zeros of lowest frequency"
+            )
+        return poles(dynamics, line)
+    if dynamics is None:
+        search = _Search(model, pencil)
+        listed = search.with_some_on_the_right(search.lowest())
+        _warn_incomplete("a later path dominates at high frequency, which gives infinitely many")
+        return listed
+    listed, chain = poles(dynamics), chain_abscissa(dynamics, False)
+    if np.isfinite(chain) and chain * model.tau.max() > -ON_AXIS:
+        _warn_incomplete(f"infinitely many lie along Re s = {chain if chain > 0 else 0:.6g}")
+        return _Search(model, pencil).with_some_on_the_right(listed)
+    if not dynamics.nchannels or (np.isinf(chain) and not _is_right(listed).all()):
+        return listed
+    try:
+        return rightmost_first(np.r_[poles(dynamics, 0.0), listed[~_is_right(listed)]])
+    except (LimitError, UndecidedError):
+        _warn_incomplete("there may be more, too many or too close to a chain to be counted")
+        return listed
 
-    def guesses(radians: float) -> Array:
+
+def _is_right(roots: Array) -> Array:
+    return roots.real >= -ON_LINE * np.abs(roots)
+
+
+def _warn_incomplete(reason: str) -> None:
+    warn_caller(f"the list is not complete for zeros on or right of the imaginary axis: {reason}")
+
+
+class _Search:
+    """Newton's method on the system matrix, for zeros of which none is rightmost."""
+
+    def __init__(self, model: Realization, pencil: Pencil) -> None:
+        self.model, self.pencil, self.delay = model, pencil, float(model.tau.max())
+        slow = min(1 / self.delay, typical_rate(model))
+        self.found = RootSet(pencil.log_derivative, self.delay, slow)
+
+    def guesses(self, radians: float) -> Array:
+        """Return the zeros of a Pade model that holds up to so many radians of the longest delay."""
+        model, delay = self.model, self.delay
         order = np.ceil(ORDER_PER_RADIAN * radians * model.tau / delay + ORDER_OFFSET).astype(int)
         A, B, C, D = pade_matrices(model, order, 0.0137 / delay)
         E = scipy.linalg.block_diag(np.eye(len(A)), 0 * D)
         values = scipy.linalg.eigvals(np.block([[A, B], [C, D]]), E)
-        return values[(np.abs(values) < 2 * radians / delay) & (values.imag >= 0)]
+        return values[np.isfinite(values) & (values.imag >= 0)]
 
-    wanted = model.order + EXTRA_ROOTS
-    return rightmost_first(
-        lowest_roots(pencil, found, guesses, wanted, -STRIP / delay, STRIP / delay)
-    )
+    def lowest(self) -> Array:
+        """Return the zeros of lowest frequency in a strip around the axis, checked by a count."""
+
+        def near(radians: float) -> Array:
+            values = self.guesses(radians)
+            return values[np.abs(values) < 2 * radians / self.delay]
+
+        wanted, width = self.model.order + EXTRA_ROOTS, STRIP / self.delay
+        return lowest_roots(self.pencil, self.found, near, wanted, -width, width)
+
+    def with_some_on_the_right(self, listed: Array) -> Array:
+        """Add the smallest zeros that are found right of the axis, unless the list has them."""
+        ladder = 1j * LADDER / self.delay
+        for guesses in (self.guesses(GUESSED_RADIANS), ladder):
+            self.found.add(guesses[guesses.real > -1 / self.delay], -STRIP / self.delay)
+            roots = self.found.roots
+            if (right := roots[roots.real > ON_AXIS * np.abs(roots)]).size:
+                break
+        right = right[np.abs(right) <= np.sort(np.abs(right))[:EXTRA_ROOTS].max(initial=0.0)]
+        gaps = np.abs(right[:, None] - listed).min(axis=1, initial=np.inf)
+        return rightmost_first(np.r_[listed, right[gaps > SAME_ZERO * np.abs(right)]])
 
 
 def _system_pencil(model: Realization) -> Pencil:

@@ -45,8 +45,10 @@ def poles(self: DelayStateSpace, right_of: float | None = None) -> Array:
 def zeros(self: DelayStateSpace, right_of: float | None = None) -> Array:
     """Return the invariant zeros of a square system, as `poles` returns the roots.
 
-    If zeros go on to the right without end, as for ``exp(-s) + 1 / (s + 1)``, a line is refused, and
-    the default is those of lowest frequency within ``8 / max(tau)`` of the imaginary axis.
+    The default list holds every zero on or right of the imaginary axis, or a warning says that it
+    does not. If zeros go on to the right without end, as for ``exp(-s) + 1 / (s + 1)``, a line is
+    refused. The default is then those of lowest frequency within ``8 / max(tau)`` of the axis, and
+    the smallest few that are found on its right.
 
     Examples
     --------

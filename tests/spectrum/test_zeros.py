@@ -31,7 +31,8 @@ def test_retarded_numerator():
 
 
 def test_zeros_of_a_hold_lie_on_a_chain():
-    zeros = ((1 - cd.delay(0.1)) / (s + 1)).zeros()
+    with pytest.warns(UserWarning, match="infinitely many lie along Re s = 0"):
+        zeros = ((1 - cd.delay(0.1)) / (s + 1)).zeros()
     assert len(zeros) >= 5
     assert np.abs(np.exp(-0.1 * zeros) - 1).max() < 1e-10
 
@@ -50,11 +51,45 @@ def test_wood_berry_zeros_make_its_determinant_vanish():
 
 def test_zeros_without_end_to_the_right():
     sys = cd.delay(1) + 1 / (s + 1)
-    zeros = sys.zeros()
+    with pytest.warns(UserWarning, match="infinitely many"):
+        zeros = sys.zeros()
     assert len(zeros) >= 4
     assert np.abs((zeros + 1) * np.exp(-zeros) + 1).max() < 1e-10
     with pytest.raises(cd.LimitError, match="right_of"):
         sys.zeros(right_of=0)
+
+
+@pytest.mark.parametrize("unit", [1, 60, 1e-4])
+def test_the_shell_column_shows_zeros_on_the_right(unit):
+    gains = np.array([[4.05, 1.77, 5.88], [5.39, 5.72, 6.9], [4.38, 4.42, 7.2]])
+    delays = unit * np.array([[27, 28, 27], [18, 14, 15], [20, 22, 0]])
+    lags = unit * np.array([[50, 60, 50], [50, 60, 40], [33, 44, 19]])
+    G = ct.tf(gains[..., None].tolist(), np.stack([lags, 0 * lags + 1], axis=2).tolist())
+    with pytest.warns(UserWarning, match="not complete.*infinitely many"):
+        zeros = cd.add_delay(G, io=delays).zeros()
+    assert np.abs(zeros * unit - (0.01726 + 1.30602j)).min() < 1e-5
+    right = zeros[zeros.real > 0, None, None]
+    values = np.linalg.svd(gains * np.exp(-right * delays) / (lags * right + 1), compute_uv=False)
+    assert (values[:, -1] < 1e-9 * values[:, 0]).all()
+
+
+def test_zeros_that_reach_the_right_only_at_high_frequency():
+    with pytest.warns(UserWarning, match="infinitely many"):
+        zeros = (1 / (s + 1) + 1e-3 * cd.delay(1)).zeros()
+    assert zeros[0].real > 0
+    assert np.abs(1e-3 * (zeros + 1) * np.exp(-zeros) + 1).max() < 1e-9
+
+
+def test_a_chain_on_the_right_does_not_hide_a_slow_zero():
+    with pytest.warns(UserWarning, match="along Re s = 4.605"):
+        zeros = ((s - 0.1) / (s + 1) * (1 + 100 * cd.delay(1))).zeros()
+    assert np.abs(zeros - 0.1).min() < 1e-12
+
+
+@pytest.mark.filterwarnings("error")
+def test_finitely_many_zeros_on_the_right_are_all_listed():
+    zeros = (1 + 100 * cd.delay(1) / (s + 1)).zeros()
+    assert same_roots(zeros[zeros.real > 0], oracles.scalar_roots(-1, -100, 1, 0))
 
 
 def test_state_delays_with_full_measurement_give_no_zero():
