@@ -7,13 +7,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..model import algebra
-from ..model.arrays import CANCELLATION, Array
+from ..model.arrays import Array
 from ..model.errors import LimitError, UndecidedError
 from ..model.realization import Realization
 from ..model.results import format_down
 from ..model.warn import warn_caller
 from ..spectrum.roots import is_stable
-from .crossovers import STRAIGHT, gain_crossovers, later_phase_crossovers, phase_crossovers
+from .crossovers import (
+    STRAIGHT,
+    first_gain_crossover,
+    gain_crossovers,
+    later_phase_crossovers,
+    phase_crossovers,
+)
 from .curve import Curve
 from .exact import exact_margin
 from .phase import continuous_phase
@@ -176,7 +182,7 @@ def siso_margins(
     """Solve for the crossovers of a SISO loop whose stability is known."""
     curve = Curve(L)
     at_gm, gm, omega_max = _gain_margins(curve, bool(stable), omega_max)
-    at_pm = gain_crossovers(curve, 1.0)
+    at_pm = gain_crossovers(curve, 1.0, complete=bool(stable))
     if stable:
         pm = np.degrees(np.angle(curve(at_pm))) % 360 - 180
     else:
@@ -208,11 +214,12 @@ def _gain_margins(curve: Curve, stable: bool, top: float | None) -> tuple[Array,
     limit = abs(curve.feedthrough) if curve.dead_time else -curve.feedthrough
     limit = limit if limit > 0 and not curve.has_delayed_feedthrough else 0.0
     if top is None:
-        omega = np.r_[omega, later_phase_crossovers(curve, end, gains, rising=False)]
+        omega = np.r_[omega, later_phase_crossovers(curve, end, gains, False, bool(omega.size))]
     elif stable:
         found = curve.gain(omega)
         least = found[found < 1].max(initial=max(gains[0], limit)) * (1 + 10 * STRAIGHT)
-        omega = np.r_[omega, later_phase_crossovers(curve, end, (least, gains[1]), rising=True)]
+        later = later_phase_crossovers(curve, end, (least, gains[1]), True, bool(omega.size))
+        omega = np.r_[omega, later]
     found = curve.gain(omega)
     is_new = found[found < 1].max(initial=0.0) * (1 + 10 * STRAIGHT) < limit < 1
     if is_new or (limit and not curve.delay):
@@ -223,9 +230,9 @@ def _gain_margins(curve: Curve, stable: bool, top: float | None) -> tuple[Array,
 def bandwidth(model: Realization, drop: float) -> float:
     """Return the first frequency at which the gain is `drop` decibels off its value at zero."""
     curve = Curve(model)
-    start = float(curve.gain(np.zeros(1))[0])
+    start = abs(curve.prompt.series.limit.item())
     if not np.isfinite(start):
         return np.nan
-    if start <= CANCELLATION * curve.gain(1.0137 * curve.rates.min(keepdims=True))[0]:
+    if start == 0:
         return np.inf
-    return float(gain_crossovers(curve, start * 10 ** (drop / 20), True).min(initial=np.inf))
+    return first_gain_crossover(curve, start * 10 ** (drop / 20))

@@ -34,40 +34,77 @@ BAND_RATIO = 8.0
 MAX_BANDS = 24
 BAND_BUDGET = 100_000
 
+# The square of a lower frequency would underflow.
+LOWEST_CROSSOVER = 1e-150
+
+# Where rounding is above this share of the response, over this share of the frequency, samples do
+# not stand in for bounds. Poles and zeros on the axis blur much shorter stretches.
+BLURRED = 1e-2
+
 # Given cells and the enclosure of `Curve.prompt`, marks those that are clear and those straight.
 Judge = Callable[[Array, Array, Enclosure], tuple[Array, Array]]
 
 
-def gain_crossovers(curve: Curve, level: float, first_only: bool = False) -> Array:
-    """Return the positive frequencies at which the gain equals `level`, in rising order."""
+def gain_crossovers(curve: Curve, level: float, complete: bool) -> Array:
+    """Return the positive frequencies at which the gain equals `level`, in rising order.
+
+    Unless it must be `complete`, a list that has begun may end early, with a warning.
+    """
+    found, reached = np.zeros(0), 0.0
+    try:
+        for band, reached in _gain_bands(curve, level, first_only=False):  # noqa: B007
+            found = np.r_[found, band]
+    except UndecidedError as error:
+        _unfinished("gain", reached, error, usable=found.size > 0 and not complete)
+    return found
+
+
+def first_gain_crossover(curve: Curve, level: float) -> float:
+    """Return the lowest positive frequency at which the gain equals `level`, or infinity."""
+    reached = 0.0
+    try:
+        for band, reached in _gain_bands(curve, level, first_only=True):  # noqa: B007
+            if band.size:
+                return float(band[0])
+    except UndecidedError as error:
+        _unfinished("gain", reached, error, usable=False)
+    return np.inf
+
+
+def _gain_bands(curve: Curve, level: float, first_only: bool) -> Iterator[tuple[Array, float]]:
+    """Yield the gain crossovers band by band, each time with the frequency reached."""
+    crossed = np.inf
 
     def miss(omega: Array) -> Array:
         return curve.gain(omega) / level - 1
 
     def judge(low: Array, high: Array, G: Enclosure) -> tuple[Array, Array]:
+        nonlocal crossed
         least, most = _gain_range(G)
         bend = G.rest[:, 0, 0] / level + np.abs(G.slopes[:, 0, 0, 0] / level) ** 2
-        return (least > level) | (most < level), bend < STRAIGHT
+        if first_only:
+            # A cell wholly on the other side of the level has a crossover below it.
+            crossed = high[most < level if at_zero > 0 else least > level].min(initial=crossed)
+        return (least > level) | (most < level) | (low >= crossed), bend < STRAIGHT
 
     def is_over(omega: float) -> bool:
         least, most = curve.gain_beyond(omega)
-        return least > level or most < level or (first_only and len(found) > 0)
+        is_level = level * (1 - STRAIGHT) < least <= most < level * (1 + STRAIGHT)
+        return least > level or most < level or is_level
 
     if _vanishes(curve, miss):
-        return np.zeros(0)
+        return
     # With a small gain on an integrator, the asymptote itself crosses.
     lowest, at_zero = curve.lowest, miss(np.zeros(1))[0]
-    for _ in range(MAX_BANDS):
-        if abs(at_zero) > STRAIGHT and np.sign(miss(np.array([lowest]))[0]) != np.sign(at_zero):
-            lowest /= BAND_RATIO**2
-    found = np.zeros(0)
-    for low, high in _bands(lowest, float(curve.rates.min()), is_over, "gain"):
-        try:
-            found = np.r_[found, _solve(curve, judge, miss, low, high, BAND_BUDGET)]
-        except UndecidedError:
-            _warn_unfinished("gain", low)
-            break
-    return found
+    while abs(at_zero) > STRAIGHT and np.sign(miss(np.array([lowest]))[0]) != np.sign(at_zero):
+        lowest /= BAND_RATIO
+        if lowest < LOWEST_CROSSOVER:
+            raise UndecidedError("the gain is on the other side of the level at zero")
+    budget = CROSSOVER_BUDGET if first_only else BAND_BUDGET
+    for low, high in _bands(lowest, float(curve.rates.min()), is_over):
+        yield _solve(curve, judge, miss, low, high, budget), high
+        if np.isfinite(crossed):
+            raise UndecidedError("rounding hides where the gain passes the level")
 
 
 def phase_crossovers(
@@ -101,11 +138,12 @@ def phase_crossovers(
 
 
 def later_phase_crossovers(
-    curve: Curve, start: float, gains: tuple[float, float], rising: bool
+    curve: Curve, start: float, gains: tuple[float, float], rising: bool, begun: bool
 ) -> Array:
     """Return the phase crossovers above `start` with a gain within `gains`.
 
-    If `rising`, those with a gain below one are left out, except for the largest.
+    If `rising`, those with a gain below one are left out, except for the largest. If the search
+    gives up, that is an error unless the list has `begun` below `start` or since.
     """
     found, (least, most) = np.zeros(0), gains
 
@@ -117,21 +155,22 @@ def later_phase_crossovers(
         end = 0.0 if curve.delay else abs(curve.feedthrough) * (1 + 10 * STRAIGHT)
         return curve.gain_beyond(omega)[1] <= max(least, end)
 
-    for low, high in _bands(start, BAND_RATIO * start, is_over, "phase"):
-        try:
+    reached = start
+    try:
+        for low, high in _bands(start, BAND_RATIO * start, is_over):
             found = np.r_[found, phase_crossovers(curve, low, high, (least, most), BAND_BUDGET)]
-        except UndecidedError:
-            _warn_unfinished("phase", low)
-            break
-        if rising and found.size:
-            values = curve.gain(found)
-            best = values[values < 1].max(initial=0.0)
-            found, least = found[values >= best], max(least, best * (1 + 10 * STRAIGHT))
+            reached = high
+            if rising and found.size:
+                values = curve.gain(found)
+                best = values[values < 1].max(initial=0.0)
+                found, least = found[values >= best], max(least, best * (1 + 10 * STRAIGHT))
+    except UndecidedError as error:
+        _unfinished("phase", reached, error, usable=begun or found.size > 0)
     return found
 
 
 def _bands(
-    low: float, high: float, is_over: Callable[[float], bool], kind: str
+    low: float, high: float, is_over: Callable[[float], bool]
 ) -> Iterator[tuple[float, float]]:
     for _ in range(MAX_BANDS):
         if is_over(low):
@@ -139,15 +178,18 @@ def _bands(
         # An odd factor keeps the seams away from the round numbers at which examples cross.
         yield low, (high := 1.0137 * high)
         low, high = high, BAND_RATIO * high
-    _warn_unfinished(kind, low)
+    raise UndecidedError("no bound covers the higher frequencies")
 
 
-def _warn_unfinished(kind: str, omega: float) -> None:
-    warn_caller(
-        f"{kind} crossovers were sought only up to the frequency {omega:.6g}, because the gain does "
-        "not fall off beyond it; a filter in the loop would settle that",
-        AccuracyWarning,
+def _unfinished(kind: str, omega: float, cause: UndecidedError, usable: bool) -> None:
+    """Warn that a list ends early, or raise if it would then be misread, as an empty one would."""
+    message = (
+        f"{kind} crossovers were sought only up to the frequency {omega:.6g}: {cause}. The gain "
+        "must fall off within some thousand turns of the delays; a filter would see to that"
     )
+    if not usable:
+        raise UndecidedError(message) from None
+    warn_caller(message, AccuracyWarning)
 
 
 def _gain_range(G: Enclosure) -> tuple[Array, Array]:
@@ -198,16 +240,20 @@ def _stretches(
     kept = []
 
     def examine(low: Array, high: Array) -> Array:
-        a, b = low[:, 0], high[:, 0]
+        # The search takes its last cells first. The axis is mirrored so that those are the lowest.
+        a, b = -high[:, 0], -low[:, 0]
         G = curve.enclose(a, b)
         clear, straight = judge(a, b, G)
         split = ~clear & ~straight
         spread = G.spread[:, 0, 0] + np.abs(G.center[:, 0, 0]) * (b - a) * curve.dead_time
         split[split] = curve.can_split(a[split], b[split], spread[split])
+        blurred = ~(spread < BLURRED * np.abs(G.center[:, 0, 0])) & (b - a > BLURRED * b)
+        if (lost := blurred & ~clear & ~straight & ~split).any():
+            raise UndecidedError(f"rounding hides the response near the frequency {a[lost][0]:.3g}")
         kept.append(np.c_[a, b][~clear & ~split])
         return 1.0 * split[:, None]
 
-    edges = np.geomspace(low, high, 2 + int(CELLS_PER_DECADE * np.log10(high / low)))[:, None]
+    edges = -np.geomspace(high, low, 2 + int(CELLS_PER_DECADE * np.log10(high / low)))[:, None]
     subdivide(examine, edges[:-1], edges[1:], budget=budget, batch=curve.batch)
     cells = np.vstack(kept)
     a, b = cells[np.argsort(cells[:, 0])].T

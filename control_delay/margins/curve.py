@@ -1,5 +1,6 @@
 """The frequency response of a SISO system as a curve: its points, and bounds between them."""
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -17,8 +18,11 @@ from ..numerics.loop import Loop
 # equations are therefore enclosed as they stand too.
 DIRECT_SIZE = 40
 
-# This far below the slowest mode and the longest delay, the response follows a power of `s`.
+# This far below the slowest of the rates, the response follows a power of `s`.
 BELOW_SLOWEST = 1e-4
+
+# Many lags in series bend the response somewhat below the slowest of them, but not by this factor.
+FAR_BELOW = 0.03
 
 # A cell this short, relative to its place, lies on a pole or zero for every purpose.
 SHORTEST_CELL = 1e-10
@@ -56,8 +60,15 @@ class Curve:
 
     @cached_property
     def rates(self) -> Array:
-        """The natural frequencies of the modes, and one over the delay; never empty."""
+        """The natural frequencies of the modes, and one over the delay; never empty.
+
+        A slow zero, or a slow root that rounding hides beside a fast one, shows in the series at
+        zero. Its rate is included if it is far below the others.
+        """
         rates = np.r_[mode_rates(self.loop.model), [1 / self.delay] if self.delay else []]
+        bend = self.prompt.series.asymptote_radius()
+        if bend < FAR_BELOW * rates.min(initial=np.inf):
+            rates = np.r_[rates, bend]
         return rates if rates.size else np.ones(1)
 
     @property
@@ -122,8 +133,9 @@ def mode_rates(model: Realization) -> Array:
     """Return the non-zero natural frequencies with the delays cut open, and with them at zero."""
     matrices = [model.A]
     if model.nchannels:
-        closing = np.linalg.pinv(np.eye(model.nchannels) - model.Dzw)
-        matrices.append(model.A + model.H @ closing @ model.F)
+        # A loop of unit feedthrough cannot be closed without its delay.
+        with suppress(ValueError):
+            matrices.append(model.without_delays().A)
     rates = [np.zeros(0)]
     for A in matrices:
         for block in cycles(A):

@@ -31,12 +31,15 @@ LADDER = 2.0 ** np.arange(48)
 # A bracket wider than this, relatively, earns a warning.
 LOOSE = 1e-3
 
+# A curve with a sensitivity this large passes through -1 for every purpose.
+THROUGH_CRITICAL_POINT = 1e6
+
 
 def nearest_approach(S: Realization) -> tuple[float, float]:
     """Bound ``|1 + L|`` from below, given the sensitivity, and say where it is least."""
     peak = peak_gain(S, rtol=GAIN_RTOL)
     assert peak.point is not None
-    if np.isfinite(peak.upper):
+    if np.isfinite(peak.upper) or peak.lower < THROUGH_CRITICAL_POINT:
         _warn_if_loose(peak.lower, peak.upper)
     return 1 / peak.upper, float(peak.point[0])
 
@@ -119,8 +122,9 @@ def _peak_of_mu(M: Realization) -> tuple[float, float]:
 
 def _warn_if_loose(lower: float, upper: float) -> None:
     if upper > lower * (1 + LOOSE):
+        most = 1 / lower if lower else np.inf
         warn_caller(
-            f"the margin is only known to lie in [{1 / upper:.6g}, {1 / lower:.6g}]; "
+            f"the margin is only known to lie in [{1 / upper:.6g}, {most:.6g}]; "
             "the lower end is returned",
             AccuracyWarning,
         )
