@@ -11,6 +11,7 @@ fastest go first: ``1 - exp(-s tau)`` then cancels at its own scale, before a sl
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,7 +75,7 @@ class Laurent:
 
 def expand(model: Realization, point: complex, terms: int = 1) -> Laurent:
     """Expand a balanced model, up to at least the power ``terms - 1``."""
-    model, unit = model.without_zero_delays(), 2.0 ** np.round(np.log2(typical_rate(model)))
+    model, unit = model.without_zero_delays(), 2.0 ** round(math.log2(typical_rate(model)))
     scaled = model.in_time_unit(1 / unit)
     # Each order of the root costs one known term, and puts one more before the constant.
     allowed = 1
