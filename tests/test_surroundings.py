@@ -12,6 +12,7 @@ import pytest
 import control_delay as cd
 from control_delay.design.synthesis import _reduced, reduced_synthesis
 from control_delay.model.realization import Realization
+from control_delay.model.warn import collected_doubts, warn_caller
 from control_delay.numerics import lmi
 
 s = ct.tf("s")
@@ -104,3 +105,14 @@ def test_a_reduction_to_an_impossible_order_does_not_warn():
     full = modes([1.0, -2, -3], [1, 1, 1])
     expected = ct.balred(ct.ss(full.A, full.B, full.C, full.D), 2, "matchdc")
     assert pytest.approx(expected.A) == _reduced(full, 2).A
+
+
+def test_a_design_holds_back_only_the_doubts_of_its_own_thread():
+    with (
+        pytest.warns(cd.AccuracyWarning) as caught,
+        collected_doubts() as doubts,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        warn_caller("own", cd.AccuracyWarning)
+        pool.submit(warn_caller, "other", cd.AccuracyWarning).result()
+    assert (doubts, [str(warning.message) for warning in caught]) == (["own"], ["other"])

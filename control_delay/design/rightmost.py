@@ -13,9 +13,9 @@ from ..model.errors import LimitError, UndecidedError
 from ..model.pade import pade_matrices
 from ..model.realization import Realization
 from ..model.structure import conditioned, neutral_channels
+from ..model.warn import collected_doubts
 from ..numerics.enclosure import invert, spectral_radius
 from ..spectrum.roots import poles
-from .doubts import collected_doubts
 from .wiring import close_matrix
 
 # Pade orders for a vanishing and for the longest delay. They are high because a root of

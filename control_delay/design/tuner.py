@@ -11,10 +11,10 @@ from ..model.arrays import Array
 from ..model.errors import UndecidedError
 from ..model.realization import Realization
 from ..model.results import Bound
+from ..model.warn import collected_doubts
 from ..spectrum.neutral import is_strongly_stable
 from ..spectrum.roots import is_stable
 from .check import MARGIN_RESERVE, delayed_loop, input_delay_margin
-from .doubts import collected_doubts
 from .nonsmooth import descend
 from .rightmost import Rightmost
 from .scales import poles_of, rates_of
