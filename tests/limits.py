@@ -53,6 +53,8 @@ PAST_LIMITS = {
     ),
     "Pade states": lambda: partial(dense(90).pade, 100),
     "comparison states": lambda: partial(dense(90).comparison_system, 1, order=100),
+    "append": lambda: partial(cd.append, *[lags(30) * LOOP] * 300),
+    "entry delays": lambda: partial(cd.add_delay, np.ones((70, 70)), io=np.ones((70, 70))),
     "roots": lambda: partial(systems.benchmark().poles, -10),
     "neutral chain": lambda: partial(cd.feedback(0.5 * cd.delay(1)).poles, -1),
     "crossings": lambda: partial(systems.benchmark().stability_windows, 1e9),

@@ -6,7 +6,9 @@ import control as ct
 import numpy as np
 
 from ..model import algebra
-from ..model.checks import as_delays, as_duration, as_matrix, as_number
+from ..model.checks import as_delays, as_duration, as_matrix, as_number, in_signal_order
+from ..model.containers import is_table
+from ..model.limits import require_buildable, require_room
 from ..model.minimal import minimal_states
 from ..model.realization import Realization
 from ..model.transfer import count_undamped, with_entry_delays
@@ -78,6 +80,12 @@ def add_delay(sys: Any, input: Any = None, output: Any = None, io: Any = None) -
     """
     model = to_expression(sys, "sys")
     own, (p, m) = len(model.tau), model.D.shape
+    added = m * (input is not None) + p * (output is not None) + p * m * (io is not None)
+    require_buildable(model.order, model.nchannels + added)
+    if isinstance(sys, ct.LTI):
+        input = in_signal_order(input, "input", sys.input_labels)
+        output = in_signal_order(output, "output", sys.output_labels)
+        io = _in_entry_order(io, sys) if is_table(io) and io.ndim == 2 else io
     if io is not None:
         model = _delay_entries(model, io)
     entries = len(model.tau) - own
@@ -95,6 +103,14 @@ def add_delay(sys: Any, input: Any = None, output: Any = None, io: Any = None) -
     return DelayStateSpace._of(
         model, None if sys._generic_name_check() else sys.name, sys.input_labels, sys.output_labels
     )
+
+
+def _in_entry_order(table: Any, sys: Any) -> Any:
+    """Sort the rows of a DataFrame by output and its columns by input, if they carry those names."""
+    for axis, signals in enumerate((sys.output_labels, sys.input_labels)):
+        if set(table.axes[axis]) == set(signals):
+            table = table.reindex(signals, axis=axis)
+    return table
 
 
 def _delay_entries(model: Realization, io: Any) -> Realization:
@@ -149,7 +165,8 @@ def append(*sys: Any, **kwargs: Any) -> Any:
         if any(isinstance(part, ct.TransferFunction) and part.dt == 0 for part in sys):
             sys = tuple(map(_continuous_if_static, sys))
         return ct.append(*sys, **kwargs)
-    parts = (to_expression(part, f"sys[{k}]") for k, part in enumerate(sys))
+    parts = [to_expression(part, f"sys[{k}]") for k, part in enumerate(sys)]
+    require_room(*parts)
     return DelayStateSpace._of(algebra.append(*parts), **kwargs)
 
 

@@ -102,6 +102,13 @@ def test_tables_are_operands(operation):
     assert np.array_equal(cd.feedback(cases[0][1], square)(1j), cd.feedback(A, square)(1j))
 
 
+def test_dead_times_are_labelled_by_signal():
+    G = ct.ss(A, np.eye(2), np.eye(2), 0, inputs=["a", "b"], outputs=["p", "q"])
+    assert cd.add_delay(G, input=SWAPPED).tau.tolist() == [0.7, 0.2]
+    table = pd.DataFrame([[4, 3], [2, 1]], ["q", "p"], ["b", "a"])
+    assert cd.add_delay(G, io=table).tau.tolist() == [1, 2, 3, 4]
+
+
 def test_pandas_is_not_needed():
     code = "import sys; sys.modules['pandas'] = None; import control_delay as cd; "
     subprocess.run([interpreter.executable, "-c", code + "2 * cd.delay(1).with_tau(2)"], check=True)
