@@ -2,7 +2,8 @@
 
 The state matrix is then block triangular, and shows each pole. Integrators and undamped pairs are
 exactly on the axis, slow poles do not share the rounding of fast ones, and the relative degree is a
-matter of the graph.
+matter of the graph. The states nearest to the output come first, so that elimination with row
+pivoting is plain back substitution.
 """
 
 from collections.abc import Callable
@@ -71,7 +72,7 @@ def as_cascade(
     parts.append(_chain(gain * product(list(map(factor_of, spare))), []))
     model = parts[0]
     for part in parts[1:]:
-        model = in_series(model, part, reverse=True)
+        model = in_series(part, model, reverse=False)
     return model
 
 

@@ -203,9 +203,17 @@ def typical_rate(model: Realization) -> float:
     return float(np.exp(np.mean(np.log(growth[6:]))))
 
 
+def downstream_first(model: Realization) -> Realization:
+    """Sort the states so that `A` is upper block triangular, where pivoting mixes no blocks."""
+    if model.order < 3 or not np.tril(model.A, -1).any():
+        return model
+    blocks = cycles(model.A)
+    return model if len(blocks) == 1 else model.select(states=np.concatenate(blocks[::-1]))
+
+
 def conditioned(model: Realization) -> Realization:
     """Balance, and undo a skewed basis of states and channels if that shrinks the matrices."""
-    model = balanced(model)
+    model = balanced(downstream_first(model))
     is_cascade = model.order > 2 * max(model.nchannels, 1) and max(map(len, cycles(model.A))) <= 2
     if model.order < 2 or is_cascade:
         return model

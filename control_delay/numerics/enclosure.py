@@ -25,6 +25,9 @@ WIDE_ANGLE = 1.2
 # From this order on, LAPACK's own inverse, one matrix at a time, beats a batched solve.
 LARGE_ORDER = 32
 
+# Up to this order, the residual of an inverse is computed.
+MEASURED_ORDER = 64
+
 
 def invert(matrices: Array) -> Array:
     """Invert a stack of matrices; a singular one gives NaN instead of an error."""
@@ -40,6 +43,19 @@ def _invert_one(matrix: Array) -> Array:
         *lapack.zgetrf(matrix.T)[:2], lwork=64 * len(matrix), overwrite_lu=True
     )
     return np.full_like(matrix, np.nan) if singular else inverse.T
+
+
+def inversion_error(matrices: Array, inverse: Array, terms: Array | float = 0.0) -> Array:
+    """Bound ``|I - inverse @ matrices|``, for a stack and its computed inverses.
+
+    Pivoting can spread the rounding of large entries over small ones, so the residual is measured.
+    Large matrices come from dense models, for which the allowance for rounding stands in for it.
+    `terms` is the size of what has cancelled in forming the matrices.
+    """
+    error = ROUNDING * np.abs(inverse) @ (np.abs(matrices) + terms)
+    if 1 < matrices.shape[-1] <= MEASURED_ORDER:
+        error += np.abs(np.eye(matrices.shape[-1]) - inverse @ matrices)
+    return error
 
 
 def solve(matrices: Array, right: Array) -> Array:
@@ -204,7 +220,7 @@ class Enclosure:
         inverse = invert(self.center)
         center = inverse @ right.center
         slopes = inverse[:, None] @ (right.slopes - self.slopes @ center[:, None])
-        own = np.abs(inverse) @ (self.rest + ROUNDING * np.abs(self.center))
+        own = np.abs(inverse) @ self.rest + inversion_error(self.center, inverse)
         change = np.abs(inverse[:, None] @ self.slopes).sum(axis=1) + own
         residual = np.abs(inverse) @ right.rest + own @ np.abs(center)
         residual = residual + change @ np.abs(slopes).sum(axis=1)

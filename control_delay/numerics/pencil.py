@@ -7,7 +7,7 @@ import numpy as np
 from ..model.arrays import Array
 from ..model.realization import Realization
 from .cells import Cells
-from .enclosure import ROUNDING, invert
+from .enclosure import inversion_error, invert
 from .variation import Variation
 
 
@@ -54,5 +54,5 @@ class Pencil:
         slopes = (-z.slopes[:, :, 0] @ flat).reshape(len(center), cells.parameters, *self.A.shape)
         is_identity = np.array_equal(self.E, np.eye(len(self.E)))
         slopes[:, 0] += cells.step[:, None, None] * (inverse if is_identity else inverse @ self.E)
-        rest = ROUNDING * np.abs(inverse) @ (np.abs(center) + np.abs(self.A))
+        rest = inversion_error(center, inverse, np.abs(self.A))
         return Variation(center, slopes, z.rest[:, 0, :, None, None] * terms, rest)

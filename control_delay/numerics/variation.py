@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 
 from ..model.arrays import Array
-from .enclosure import ROUNDING, Enclosure, corner_sums, invert, is_contraction, solve
+from .enclosure import (
+    ROUNDING,
+    Enclosure,
+    corner_sums,
+    inversion_error,
+    invert,
+    is_contraction,
+    solve,
+)
 
 # Norms are taken at all corners of a cell only up to this many parameters.
 MAX_CORNER_PARAMETERS = 5
@@ -32,7 +40,7 @@ class Variation:
         """Factor the center out of an enclosure."""
         inverse = invert(matrix.center)
         slopes = inverse[:, None] @ matrix.slopes
-        rest = np.abs(inverse) @ (matrix.rest + ROUNDING * np.abs(matrix.center))
+        rest = np.abs(inverse) @ matrix.rest + inversion_error(matrix.center, inverse)
         return cls(matrix.center, slopes, slopes[:, :0], rest)
 
     def size(self) -> Array:

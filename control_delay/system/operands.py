@@ -24,6 +24,10 @@ from ..model.containers import flattened, is_table, labelled_items, unwrapped
 from ..model.limits import MAX_BUILT_CHANNELS, require_analysable, require_buildable
 from ..model.realization import Realization
 from ..model.transfer import from_fractions
+from ..model.warn import warn_caller
+
+# An integer that has wrapped around is above this share of the largest one, but for one in 10,000.
+WRAPPED = 1e-4
 
 
 def is_operand(value: Any) -> bool:
@@ -58,12 +62,26 @@ def to_expression(value: Any, name: str) -> Realization:
         return Realization.rational(
             *(as_array(M, name) for M in (value.A, value.B, value.C, value.D))
         )
+    _warn_of_overflow(value, name)
     numerators, denominators = (
         [[as_array(entry, name) for entry in row] for row in part]
         for part in (value.num_list, value.den_list)
     )
     require_buildable(sum(len(entry) - 1 for row in denominators for entry in row), 0, name)
     return from_fractions(numerators, denominators)
+
+
+def _warn_of_overflow(value: ct.TransferFunction, name: str) -> None:
+    """Warn of products of whole numbers, which python-control lets wrap around in silence."""
+    for row in (*value.num_list, *value.den_list):
+        if any(
+            p.dtype.kind in "iu" and np.abs(p / np.iinfo(p.dtype).max).max() > WRAPPED for p in row
+        ):
+            warn_caller(
+                f"{name} has integer coefficients so large that they may have overflowed when it was "
+                "multiplied out; type its numbers as floats, such as 1000.0"
+            )
+            return
 
 
 def to_model(value: Any, name: str) -> Realization:

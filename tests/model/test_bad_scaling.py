@@ -93,3 +93,10 @@ def test_conditioning_does_not_make_an_integrator_stable():
     A = -T * [0, 3, 2.0**27] @ np.round(np.linalg.inv(T))
     with warnings.catch_warnings(action="ignore", category=cd.AccuracyWarning):
         assert not (ct.ss(A, plant.B, plant.C, 0) * cd.delay(1)).is_stable()
+
+
+def test_integer_coefficients_that_python_control_overflows():
+    with pytest.warns(UserWarning, match="type its numbers as floats"):
+        cd.delay(1) / (s + 1000) ** 7
+    with warnings.catch_warnings(action="error"):
+        assert (cd.delay(1) / (s + 1000.0) ** 7).poles() == pytest.approx([-1000] * 7, rel=1e-14)
