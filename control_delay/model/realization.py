@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -122,7 +122,7 @@ class Realization:
     def from_terms(
         cls,
         direct: Array,
-        delayed: Sequence[Array],
+        delayed: Iterable[Array],
         order: int,
         tau: Any,
         names: Sequence[str | None] | None = None,

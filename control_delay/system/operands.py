@@ -213,7 +213,7 @@ def from_arguments(
         return np.zeros((rows, columns)) if value is None else as_matrix(value, name, rows, columns)
 
     direct = np.block([[A, filled(B, "B", n, m)], [filled(C, "C", p, n), filled(D, "D", p, m)]])
-    delayed = [
+    delayed = (
         np.block(
             [
                 [filled(*a, n, n), filled(b, "Bd", n, m), filled(*e, n, n)],
@@ -221,7 +221,7 @@ def from_arguments(
             ]
         )
         for a, b, e, c, d in zip(Ads, Bds, Nds, Cds, as_matrices(Dd, "Dd", count, p, m))
-    ]
+    )
     return merge_named_delays(Realization.from_terms(direct, delayed, n, tau, names))
 
 
