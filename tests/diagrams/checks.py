@@ -6,6 +6,7 @@ explains, plus the oracle's own error where it has one. A wrong value counts as 
 
 import warnings
 from contextlib import contextmanager
+from fractions import Fraction
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -31,6 +32,9 @@ from tests.soundness.campaign import (
 # The accuracies that the manual states. It calls values "exact", and they get that of margins.
 ROOTS, MARGINS, VALUES, RESPONSES, NORMS, RADII = 1e-10, 1e-9, 1e-9, 1e-8, 1e-6, 1e-4
 
+# The distance from a neutral chain, in reciprocal delays, within which roots may go unseen.
+CHAINS = 1e-4
+
 # The gain of a delay that varies at any rate, for each unit of its range.
 JITTER_GAIN = np.sqrt(7 / 4)
 
@@ -55,41 +59,38 @@ def stability(diagram):
     yield from verdict_faults(stable, diagram.stable)
 
 
-def root_faults(found, needed, spare, line, rate):
-    """Every root found must be one, and every needed one right of the line must be found.
+def known_roots(function, guesses):
+    """The oracle counts roots by itself, and takes the package's only as guesses for Newton."""
+    parts = [np.tile(f.roots_near(guesses), power) for f, power in function.factors]
+    return np.concatenate([np.zeros(0, dtype=complex), *parts])
 
-    The oracle counts the roots by itself. It uses those found only as guesses for Newton's method.
-    """
-    roots, required = [], []
-    for function in (needed, spare):
-        for f, power in function.factors:
-            known = f.roots_near(found)
-            if (
-                function is needed
-                and line is not None
-                and (known.real >= line).sum() < f.count(line)
-            ):
-                yield MISSED_ROOT, f"a factor has {f.count(line)} roots right of {line:.6g}"
-            roots += list(known) * power
-            complete = function is needed and line is not None
-            required += list(known.real >= line if complete else known.real > np.inf) * power
-    roots, required = np.array(roots, dtype=complex), np.array(required, dtype=bool)
-    distance = np.abs(found[:, None] - roots)
-    # Nothing is relative to a root at the origin. The manual lets rounding split a multiple one.
-    at_origin = rate * max(ROOTS, ROUNDING ** (1 / max((roots == 0).sum(), 1)))
-    radii = np.where(roots == 0, at_origin, ROOTS * np.abs(roots))
-    loose = (roots != 0) & (distance.min(axis=0, initial=np.inf) > radii / 100)
-    loose |= (roots != 0) & ((roots == roots[:, None]).sum(axis=0) > 1)
-    radii[loose] += Function(needed.ratio * spare.ratio, needed.delays).root_radii(roots[loose])
-    close = distance <= radii
+
+def count_faults(function, guesses, line):
+    for f, _ in function.factors:
+        if (f.roots_near(guesses).real >= line).sum() < (count := f.count(line)):
+            yield MISSED_ROOT, f"a factor has {count} roots right of {line:.6g}"
+
+
+def root_tolerances(roots, function, rate):
+    """Nothing is relative to a root at the origin; the manual lets rounding split a multiple one."""
+    at_origin = rate * max(ROOTS, ROUNDING ** (1 / max(function.order_at_origin, 1)))
+    return np.where(roots == 0, at_origin, ROOTS * np.abs(roots) + function.root_radii(roots))
+
+
+def root_faults(found, needed, spare, line, rate):
+    """Every root found must be one, and every needed one right of the line must be found."""
+    yield from count_faults(needed, found, line) if line < np.inf else ()
+    own = known_roots(needed, found)
+    roots = np.r_[own, known_roots(spare, found)]
+    radii = root_tolerances(roots, Function(needed.ratio * spare.ratio, needed.delays), rate)
+    required = (np.arange(len(roots)) < len(own)) & (roots.real - radii > line)
+    close = np.abs(found[:, None] - roots) <= radii
     rows, columns = linear_sum_assignment(close * (1.0 + required), maximize=True)
     rows, columns = rows[close[rows, columns]], columns[close[rows, columns]]
     for root in np.delete(found, rows)[:1]:
         nearest = roots[np.abs(roots - root).argmin()] if len(roots) else np.nan
         yield MISSED_TRUTH, f"{root:.12g} is no root, or too often; the nearest is {nearest:.12g}"
-    for k in np.setdiff1d(np.flatnonzero(required & (roots.real - radii > (line or 0))), columns)[
-        :1
-    ]:
+    for k in np.setdiff1d(np.flatnonzero(required), columns)[:1]:
         yield MISSED_ROOT, f"{roots[k]:.12g} is missing"
 
 
@@ -111,6 +112,27 @@ def poles(diagram):
         yield FALSE_STABLE, "all poles are left of the axis"
 
 
+def spectral_abscissa(diagram):
+    """It lies between that of the needed modes and that of all; the default poles are roots."""
+    truth, rate = diagram.truth, 1 / diagram.truth.time
+    every = truth.with_spare_modes.modes
+    with doubts() as warned:
+        value, found = diagram.system.spectral_abscissa(), diagram.system.poles()
+    yield from root_faults(found, truth.modes, truth.spare, np.inf, rate)
+    chain = max((f.chain for f, _ in truth.modes.factors), default=-np.inf)
+    ends = []
+    for function, side in ((truth.modes, -1), (every, 1)):
+        roots = known_roots(function, np.r_[found, value])
+        reach = roots.real + side * root_tolerances(roots, every, rate)
+        ends.append(max(reach.max(initial=-np.inf), chain + side * CHAINS * rate))
+    line = max(ends[1] + 1e-3 * abs(ends[1]) + 1e-6 * rate, chain + 0.1 * rate)
+    yield from count_faults(truth.modes, found, line) if np.isfinite(line) else ()
+    if not warned:
+        yield from within("the abscissa", value, *ends)
+    if value < 0 and not truth.modes.stable:
+        yield FALSE_STABLE, f"the abscissa is {value:.6g}"
+
+
 def zeros(diagram):
     """The invariant zeros are those of the characteristic function times the determinant."""
     truth = diagram.truth
@@ -126,16 +148,16 @@ def zeros(diagram):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)
             found = diagram.system.zeros()
-        yield from root_faults(found, needed, truth.spare, None, rate)
+        yield from root_faults(found, needed, truth.spare, np.inf, rate)
     else:
         asked, line = lines(every, truth.time)
         yield from root_faults(diagram.system.zeros(asked), needed, truth.spare, line, rate)
 
 
 def dc_gain(diagram):
-    """Zero has no size of its own, and is judged beside the gain at the delay's frequency."""
+    """Zero has no size of its own, and is judged beside the gain at a middling frequency."""
     transfer = diagram.truth.transfer
-    usual = transfer.gain(np.array([0.731 / diagram.truth.time]))[0]
+    usual = transfer.gain(np.array([0.731 / diagram.truth.pace]))[0]
     for found, entry in zip(np.ravel(diagram.system.dcgain()), transfer.flat):
         right = entry.dc_gain
         found = abs(found) if right == np.inf else found
@@ -144,7 +166,7 @@ def dc_gain(diagram):
 
 def frequency_response(diagram):
     transfer = diagram.truth.transfer
-    omega = np.geomspace(0.0137, 7.31, 7) / diagram.truth.time
+    omega = np.geomspace(0.0137 / diagram.truth.pace, 7.31 / diagram.truth.time, 9)
     found = np.moveaxis(diagram.system(1j * omega, squeeze=False), 2, 0)
     error, gain = np.abs(found - transfer(omega)).max(axis=(1, 2)), transfer.gain(omega)
     for k in np.flatnonzero(~(error <= VALUES * gain.max() + transfer.doubt(omega) * gain))[:1]:
@@ -157,14 +179,15 @@ def require_known_modes(truth, k):
     require(all(f.stable and not f.polynomial.degrees[k] for f, _ in spare) or truth.hopeless(k))
 
 
-def bracket_faults(bound, right, tolerance, rtol):
-    note = f"[{bound.lower:.12g}, {bound.upper:.12g}] for {right:.12g}"
+def bracket_faults(lower, upper, right, tolerance, rtol):
+    """A bracket that holds the truth, but not within `rtol` of both ends, is undecided."""
+    note = f"[{lower:.12g}, {upper:.12g}] for {right:.12g}"
     tolerance = tolerance if np.isfinite(right) else 0
-    if bound.lower > right + tolerance:
+    if lower > right + tolerance:
         yield FALSE_STABLE, note
-    elif bound.upper < right - tolerance:
-        yield (MISSED_TRUTH if bound.upper else FALSE_UNSTABLE), note
-    elif bound.upper > bound.lower * (1 + 2 * rtol):
+    elif upper < right - tolerance:
+        yield (MISSED_TRUTH if upper else FALSE_UNSTABLE), note
+    elif lower < right * (1 - rtol) - tolerance or upper > right * (1 + rtol) + tolerance:
         yield UNDECIDED, note
 
 
@@ -174,7 +197,41 @@ def delay_margin(diagram):
     require_known_modes(diagram.truth, k)
     right, doubt = diagram.truth.margin(k)
     bound = diagram.system.delay_margin(vary=places)
-    yield from bracket_faults(bound, right, MARGINS * right + doubt, RADII)
+    yield from bracket_faults(bound.lower, bound.upper, right, MARGINS * right + doubt, 0)
+
+
+def box_margin(diagram):
+    """Two delays move freely. The corners test the safe end, and the witness the other."""
+    truth = diagram.truth
+    require(len(truth.block.channels) == len(truth.delays) == len(diagram.system.tau) == 2)
+    require(truth.spare.stable and not truth.spare.longest)
+    bound = diagram.system.delay_margin()
+
+    def modes(tau):
+        return Function(truth.block.modes, tuple(map(Fraction, tau)))
+
+    if not modes((0, 0)).stable:
+        yield from bracket_faults(bound.lower, bound.upper, 0.0, 0, 0)
+        return
+    side = 0.999 * min(bound.lower, 10 * truth.pace)
+    for corner in ((side, 0), (0, side), (side, side)):
+        yield from verdict_faults(True, modes(corner).stable)
+    if bound.upper == 0:
+        yield FALSE_UNSTABLE
+    elif bound.upper < np.inf:
+        # The oracle does not know in which order the package lists the delays.
+        tau, root = bound.witness.tau, np.array([1j * bound.witness.omega])
+        misses = (
+            np.abs(roots - root) - MARGINS * np.abs(root) - function.root_radii(roots)
+            for function in (modes(tau), modes(tau[::-1]))
+            for roots in [known_roots(function, root)]
+        )
+        if min(miss.min(initial=np.inf) for miss in misses) > 0 or tau.max() > bound.upper * (
+            1 + MARGINS
+        ):
+            yield MISSED_TRUTH, f"no root is at {root[0]:.12g} for the delays {tau.tolist()}"
+    if bound.upper > bound.lower * (1 + 2 * RADII):
+        yield UNDECIDED
 
 
 def all_margins(diagram):
@@ -183,14 +240,15 @@ def all_margins(diagram):
     added = typed.new_delay(list(L.delays), 0)
     closed, k = Truth(typed.feedback(added * L)), len(added.delays)
     require_known_modes(closed, k)
-    margins, stable = cd.all_margins(diagram.built["L"]), Truth(typed.feedback(L)).modes.stable
+    with doubts() as warned:
+        margins = cd.all_margins(diagram.built["L"])
+    stable = Truth(typed.feedback(L)).modes.stable
     yield from verdict_faults(margins.stable, stable)
     if margins.stable and stable:
-        right, doubt = closed.margin(k)
-        kind = FALSE_STABLE if margins.delay_margin > right else MISSED_TRUTH
-        yield from wrong(
-            "the delay margin", margins.delay_margin, right, MARGINS * right + doubt, kind
-        )
+        # This is the safe end of a bracket, which comes with a warning if it is wider than RADII.
+        (right, doubt), lower = closed.margin(k), margins.delay_margin
+        upper = right if warned else min(right, lower * (1 + RADII))
+        yield from bracket_faults(lower, upper, right, MARGINS * right + doubt, 0)
     size = range(L.shape[0])
     difference = [[L.rows[i][j] + exact.Ratio(int(i == j)) for j in size] for i in size]
     # The first loop, with the others closed.
@@ -318,7 +376,7 @@ def static_radius(diagram):
         yield FALSE_UNSTABLE
     else:
         yield from bracket_faults(
-            bound, right, MARGINS * (right + diagram.truth.time) + doubt, RADII
+            bound.lower, bound.upper, right, MARGINS * (right + diagram.truth.time) + doubt, RADII
         )
 
 
@@ -369,10 +427,7 @@ def responses(diagram):
     modes, (p, m) = truth.with_spare_modes.modes, truth.block.shape
     i, j = rng.integers(p), rng.integers(m)
     entry = truth.transfer.entries[i][j]
-    slowest = 1 / np.abs(truth.transfer.landmarks).min()
-    end = rng.choice(
-        [6 * truth.time, 20 * truth.time, np.clip(slowest / truth.time, 6, 300) * truth.time]
-    )
+    end = rng.choice([max(6 * truth.time, truth.pace), 6 * truth.pace, 20 * truth.pace])
     while not modes.stable and any(
         f.chain > 1 / end or f.count(2.03 / end) for f, _ in modes.factors
     ):
@@ -439,10 +494,12 @@ def within(name, found, low, high):
 CHECKS = [
     stability,
     poles,
+    spectral_abscissa,
     zeros,
     dc_gain,
     frequency_response,
     delay_margin,
+    box_margin,
     all_margins,
     windows,
     h2_norm,

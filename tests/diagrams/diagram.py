@@ -78,6 +78,11 @@ class Truth:
         return float(max(self.delays))
 
     @cached_property
+    def pace(self):
+        """A time in which the outputs do something: the longest delay, or a middling lag."""
+        return max(self.time, 1 / np.median(np.abs(self.transfer.landmarks)))
+
+    @cached_property
     def with_spare_modes(self):
         return Truth(replace(self.block, modes=self.block.modes * self.block.spare))
 

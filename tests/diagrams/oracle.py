@@ -60,8 +60,12 @@ class Function:
         return ROUNDING * (sides.sum(axis=0) + np.abs(s) * self.dead_time)
 
     @property
+    def order_at_origin(self):
+        return sum(f.at_origin[0] * power for f, power in self.factors)
+
+    @property
     def dc_gain(self):
-        order = sum(f.at_origin[0] * power for f, power in self.factors)
+        order = self.order_at_origin
         value = self.ratio.gain * math.prod(f.at_origin[1] ** power for f, power in self.factors)
         return float(value) if order == 0 else 0.0 if order > 0 else np.inf
 

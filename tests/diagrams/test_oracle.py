@@ -95,7 +95,7 @@ def test_step_response_agrees_with_the_method_of_steps():
     entry = truth("sys = cd.feedback(cd.delay(1) / s)").transfer.flat[0]
     times, values, error = oracle.step_response(entry, 6.0)
     terms = (-((-np.maximum(times - k, 0)) ** k) / math.factorial(k) for k in range(1, 7))
-    assert (np.abs(values - sum(terms)) <= error).all() and np.median(error) < 1e-10
+    assert (np.abs(values - sum(terms)) <= error).all() and np.median(error) < checks.RESPONSES / 10
 
 
 def test_step_figures_of_a_lag():
@@ -121,7 +121,8 @@ def test_values_agree_with_the_script_in_mpmath(seed):
 
 @pytest.mark.parametrize("check", checks.CHECKS, ids=lambda check: check.__name__)
 def test_each_check_notices_another_system(check):
-    text = "L = {} * (s + {}) / ((s + 1) * (2*s + 1)) * cd.delay(1, 'h'); sys = cd.feedback(L)"
+    lines = "cd.delay(0.7, 'h') * cd.delay(0.3)"
+    text = "L = {} * (s + {}) / ((s + 1) * (2*s + 1)) * " + lines + "; sys = cd.feedback(L)"
     diagram = Diagram(text.format(0.7, 3))
     assert not run_check(check, diagram).faults
     other = {"stability": (7, 3), "dynamic_radius": (0.7, 3.01)}.get(check.__name__, (0.7, 3.0001))

@@ -85,9 +85,8 @@ class Block:
     def without_dead_time(self):
         """Stable states that are not connected to the entry may go with the dead time."""
         line = Ratio(1, {exact.symbol(k): power for k, power in self._plain_delays().items()})
-        hidden = (self.modes / self.entry.denominator).factors
         values = [value for _, value in self.delays]
-        stable = Ratio(1, {f: k for f, k in hidden.items() if QuasiPolynomial(f, values).stable})
+        stable = stable_part(self.modes / self.entry.denominator, values)
         rows, modes = [[self.entry / line]], self.modes / stable
         return Block(rows, modes, self.spare * stable, Counter(), self.delays)
 
@@ -117,6 +116,10 @@ class Block:
         assert self.delays is not None
         outputs, inputs = (np.atleast_1d(np.arange(n)[k]) for n, k in zip(self.shape, key))
         return replace(self, rows=[[self.rows[i][j] for j in inputs] for i in outputs])
+
+
+def stable_part(modes, delays):
+    return Ratio(1, {f: k for f, k in modes.factors.items() if QuasiPolynomial(f, delays).stable})
 
 
 def block(value):
@@ -224,14 +227,19 @@ def minreal(system, verbose=True):
 
 
 def with_entry_delays(system, lines):
-    """Each input, or each output, gets its own copy of the states that it needs."""
+    """Each input, or each output, gets its own copy of the states.
+
+    A stable mode may be in every copy. Any other may only be in those that need it, or no
+    controller could stabilise the plant.
+    """
     rows = [[x * line.entry for x, line in zip(*pair)] for pair in zip(system.rows, lines)]
     modes = system.modes if system.shape == (1, 1) else exact.pole_polynomial(rows)
-    copies = (
+    needed = (
         math.prod((exact.pole_polynomial([list(line)]) for line in side), start=ONE)
         for side in (system.rows, zip(*system.rows))
     )
-    spare = (modes / exact.least_multiple(copies)).denominator
+    harmless = stable_part(system.realized().modes, ()) ** max(system.shape)
+    spare = (modes / exact.least_multiple([*needed, harmless])).denominator
     flat = [line for row in lines for line in row]
     return replace(together(rows, *flat), modes=modes, spare=spare)
 
