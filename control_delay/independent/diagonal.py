@@ -8,9 +8,8 @@ largest Perron root over such picks, and policy iteration finds it.
 from itertools import product
 
 import numpy as np
-import scipy.linalg
 
-from ..model.arrays import Array
+from ..model.arrays import Array, balance
 from ..numerics.enclosure import solve
 from .family import Family
 from .measures import count_phases, metzler
@@ -50,7 +49,7 @@ def diagonal_weight(family: Family, p: float) -> Array:
 def balancing(family: Family) -> Array:
     """Return the units of the states, in powers of two, that even out the matrices."""
     sizes = family.sizes.sum(axis=0)
-    return np.asarray(scipy.linalg.matrix_balance(sizes, permute=False, separate=True)[1][0])
+    return balance(sizes)[1]
 
 
 def _sampled(hull: Array, with_phases: bool) -> Array:

@@ -11,9 +11,9 @@ from ..model.containers import is_table
 from ..model.limits import require_buildable, require_room
 from ..model.minimal import minimal_states
 from ..model.realization import Realization
-from ..model.transfer import count_undamped, with_entry_delays
+from ..model.transfer import count_undamped, from_delayed_fractions, with_entry_delays
 from ..system.core import DelayStateSpace
-from ..system.operands import as_delay_names, to_expression
+from ..system.operands import as_delay_names, to_expression, to_fractions
 
 
 def delay(tau: float, name: str | None = None) -> DelayStateSpace:
@@ -87,7 +87,7 @@ def add_delay(sys: Any, input: Any = None, output: Any = None, io: Any = None) -
         output = in_signal_order(output, "output", sys.output_labels)
         io = _in_entry_order(io, sys) if is_table(io) and io.ndim == 2 else io
     if io is not None:
-        model = _delay_entries(model, io)
+        model = _delay_entries(sys, model, io)
     entries = len(model.tau) - own
     for value, name, count in ((input, "input", m), (output, "output", p)):
         if value is not None:
@@ -113,7 +113,7 @@ def _in_entry_order(table: Any, sys: Any) -> Any:
     return table
 
 
-def _delay_entries(model: Realization, io: Any) -> Realization:
+def _delay_entries(sys: Any, model: Realization, io: Any) -> Realization:
     if len(model.tau):
         raise ValueError("io needs a system without delays; give all its dead times in one call")
     tau = as_matrix(io, "io", *model.D.shape)
@@ -123,6 +123,8 @@ def _delay_entries(model: Realization, io: Any) -> Realization:
             "io acts on the transfer matrix, and would hide an unstable mode of sys that is "
             "uncontrollable or unobservable; use input= and output=, or remove it with ct.minreal"
         )
+    if tau.size > 1 and isinstance(sys, ct.TransferFunction):
+        return from_delayed_fractions(*to_fractions(sys, "sys"), tau)
     return with_entry_delays(model, tau)
 
 

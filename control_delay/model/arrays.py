@@ -3,6 +3,7 @@
 from typing import Any, TypeAlias
 
 import numpy as np
+import scipy.linalg
 import scipy.optimize
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
@@ -45,6 +46,15 @@ def equilibrate(matrix: Array) -> Array:
             largest = np.abs(matrix).max(axis=axis, keepdims=True, initial=0.0)
             matrix = matrix / np.sqrt(np.where(largest > 0, largest, 1.0))
     return matrix
+
+
+def balance(matrix: Array) -> tuple[Array, Array]:
+    """Return ``matrix * scale / scale[:, None]`` with even rows and columns, and that `scale`.
+
+    The factors are powers of two, so nothing is rounded.
+    """
+    balanced, _, _, scale, _ = scipy.linalg.lapack.dgebal(matrix, scale=1, permute=0)
+    return balanced, scale
 
 
 def is_singular(matrix: Array, terms: Array | None = None) -> bool:

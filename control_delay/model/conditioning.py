@@ -12,7 +12,7 @@ from itertools import permutations
 import numpy as np
 import scipy.linalg
 
-from .arrays import CANCELLATION, Array
+from .arrays import CANCELLATION, Array, balance
 from .graph import cycles
 from .realization import Realization
 from .structure import has_root_at_zero
@@ -71,7 +71,7 @@ def eigenvalues(A: Array) -> Array:
     """Return the eigenvalues of an irreducible block, with slow ones accurate beside fast ones."""
     if not 2 < len(A) <= LARGEST_BLOCK:
         return np.linalg.eigvals(A).astype(complex)
-    A = scipy.linalg.matrix_balance(A, permute=False)[0]
+    A = balance(A)[0]
     values, left, right = scipy.linalg.eig(A, left=True)
     size, rates = np.abs(A).max(), np.abs(values)
     # Rounding moves an eigenvalue by `size` over the cosine of its two eigenvectors.
@@ -84,7 +84,7 @@ def eigenvalues(A: Array) -> Array:
 
 def _is_worth_changing(A: Array) -> bool:
     """Tell whether a block is ill-conditioned, yet has no mode within rounding of the axis."""
-    A = scipy.linalg.matrix_balance(A, permute=False)[0]
+    A = balance(A)[0]
     modes = np.linalg.eigvals(A)
     rates = np.abs(modes)
     if np.abs(A).max() < np.sqrt(ILL_CONDITIONED) * rates.min():
@@ -122,9 +122,9 @@ def _by_time_scale(A: Array) -> tuple[Array, Array, Array]:
 
     # The second Schur form starts from a graded matrix, and so gets the slow modes right.
     for _ in range(2):
-        balanced, scale = scipy.linalg.matrix_balance(A, permute=False)
+        balanced, scale = balance(A)
         Q, group = _schur_vectors(balanced)
-        A = change(scale @ Q)
+        A = change(scale[:, None] * Q)
     for _ in range(NEWTON_STEPS):
         step = np.zeros_like(A)
         for rows, columns in permutations([group == k for k in np.unique(group)], 2):

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from .algebra import multiply
-from .arrays import CANCELLATION, Array, is_singular
+from .arrays import CANCELLATION, Array
 from .dead_time import split_dead_time
 from .deflation import RANK_TOLERANCE, deflated
 from .graph import cycles, solve_along_graph
@@ -19,6 +19,7 @@ from .structure import (
     balanced,
     compress_channels,
     connected_part,
+    is_root,
     merge_equal_delays,
     typical_rate,
 )
@@ -193,19 +194,12 @@ def _is_faithful(full: Realization, reduced: Realization) -> bool:
 def _keeps_axis_poles(full: Realization, reduced: Realization) -> bool:
     """Tell whether each root of `full` on the axis is in `reduced` exactly, or clearly not at all."""
 
-    def is_root(model: Realization, s: complex, blur: float) -> bool:
-        diagonal = np.diag(np.r_[np.full(model.order, s), np.exp(s * model.channel_tau)])
-        terms = (np.abs(diagonal) + np.abs(model.loop_matrix)) * blur / CANCELLATION
-        matrix = diagonal - model.loop_matrix
-        parts = (np.ix_(nodes, nodes) for nodes in cycles(model.loop_matrix))
-        return any(is_singular(matrix[part], terms[part]) for part in parts)
-
     modes = np.linalg.eigvals(full.A)
     undamped = modes.imag[np.abs(modes.real) < np.sqrt(REDUCTION_ROUNDING) * modes.imag]
     return all(
         is_root(reduced, s, CANCELLATION / 16) or not is_root(reduced, s, REDUCTION_ROUNDING)
         for s in 1j * np.r_[0.0, undamped]
-        if is_root(full, s, CANCELLATION)
+        if is_root(full, s)
     )
 
 

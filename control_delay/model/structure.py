@@ -8,7 +8,7 @@ import scipy.linalg
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from .arrays import Array, is_singular, rank_factors
+from .arrays import CANCELLATION, Array, balance, is_singular, rank_factors
 from .graph import cycles, reachable
 from .realization import Realization
 
@@ -52,10 +52,24 @@ def is_neutral(model: Realization) -> bool:
     return bool(neutral_channels(model))
 
 
+def is_root(model: Realization, s: complex, rounding: float = CANCELLATION) -> bool:
+    """Tell whether a change of the entries by this relative `rounding` may put a root at `s`."""
+    diagonal = np.diag(np.r_[np.full(model.order, s), np.exp(s * model.channel_tau)])
+    terms = (np.abs(diagonal) + np.abs(model.loop_matrix)) * (rounding / CANCELLATION)
+    return is_singular(diagonal - model.loop_matrix, terms)
+
+
 def has_root_at_zero(model: Realization) -> bool:
     """Tell whether ``s = 0`` is a root up to rounding; the delays have no say in that."""
-    identity = np.diag(np.arange(model.order + model.nchannels) >= model.order)
-    return is_singular(identity - model.loop_matrix, identity + np.abs(model.loop_matrix))
+    return is_root(model, 0.0)
+
+
+def hidden_axis_roots(loop: Realization) -> list[complex]:
+    """List the roots that closing the delays leaves at the origin, or at an undamped pole."""
+    pairs = [loop.A[np.ix_(block, block)] for block in cycles(loop.A) if len(block) == 2]
+    squares = {M[0, 0] * M[1, 1] - M[0, 1] * M[1, 0] for M in pairs if not M.trace()}
+    points = [0.0, *(1j * np.sqrt(square) for square in squares if square > 0)]
+    return [point for point in points if is_root(loop, point)]
 
 
 def connected_part(model: Realization) -> Realization:
@@ -181,7 +195,7 @@ def balancing_scales(model: Realization) -> tuple[Array, Array]:
     # The diagonal hides imbalance within loops, but is all that limits a one-way coupling.
     for values in (0.0, diagonal):
         np.fill_diagonal(size, values)
-        size, _, _, factors, _ = scipy.linalg.lapack.dgebal(size, scale=1, permute=0)
+        size, factors = balance(size)
         scale *= factors
     return scale[:n] / scale[-1], scale[n:-1] / scale[-1]
 

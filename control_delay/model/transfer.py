@@ -31,9 +31,14 @@ def from_fractions(numerators: Polynomials, denominators: Polynomials) -> Realiz
 
     Only copies of a pole on or right of the axis go: one stays even if every entry cancels it.
     """
-    p, m = len(numerators), len(numerators[0])
-    if p == m == 1:
+    if len(numerators) == len(numerators[0]) == 1:
         return from_fraction(numerators[0][0], denominators[0][0])
+    return deflated(from_entries(_cascades(numerators, denominators)), keep_one=True)
+
+
+def _cascades(numerators: Polynomials, denominators: Polynomials) -> list[list[Realization]]:
+    """Realize each entry, with one value for each pole that they share."""
+    p, m = len(numerators), len(numerators[0])
     poles, known = {}, np.zeros(0, dtype=complex)
     for i, j in np.ndindex(p, m):
         if (roots := typed_roots(np.trim_zeros(denominators[i][j], "f"))) is not None:
@@ -45,7 +50,7 @@ def from_fractions(numerators: Polynomials, denominators: Polynomials) -> Realiz
         in_row = sum(pole in poles.get((i, k), ()) for k in range(m))
         return in_row - sum(pole in poles.get((k, j), ()) for k in range(p))
 
-    entries = [
+    return [
         [
             as_cascade(
                 numerators[i][j], denominators[i][j], poles.get((i, j)), partial(place, i, j)
@@ -54,7 +59,30 @@ def from_fractions(numerators: Polynomials, denominators: Polynomials) -> Realiz
         ]
         for i in range(p)
     ]
-    return deflated(from_entries(entries), keep_one=True)
+
+
+def from_delayed_fractions(
+    numerators: Polynomials, denominators: Polynomials, tau: Array
+) -> Realization:
+    """Do what `with_entry_delays` does, from the entries as they were typed.
+
+    The entries of a column can share a mode if their delays follow them, and those of a row if their
+    delays come first. So an entry's delay may also come first for its sake alone.
+    """
+    entries = _cascades(numerators, denominators)
+
+    def with_delays(comes_first: Array) -> Realization:
+        delayed = [list(row) for row in entries]
+        for i, j in np.ndindex(tau.shape):
+            line = Realization.delays([tau[i, j]], [0])
+            line = line.marked_as_moved() if comes_first[i, j] else line
+            delayed[i][j] = in_series(line, entries[i][j], reverse=comes_first[i, j])
+        return deflated(from_entries(delayed))
+
+    undamped = np.array([[count_undamped(entry) > 0 for entry in row] for row in entries])
+    row_shares_more = undamped.sum(axis=1, keepdims=True) > undamped.sum(axis=0)
+    choices = [np.zeros_like(undamped), np.ones_like(undamped), undamped & row_shares_more]
+    return min(map(with_delays, choices[: 2 + choices[2].any()]), key=_redundancy)
 
 
 def with_entry_delays(model: Realization, tau: Array) -> Realization:

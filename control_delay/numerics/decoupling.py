@@ -12,7 +12,7 @@ import numpy as np
 import scipy.linalg
 import slycot
 
-from ..model.arrays import Array
+from ..model.arrays import Array, balance
 from ..model.graph import cycles
 
 # Modes are separated only while that costs at most this factor in rounding error.
@@ -95,7 +95,7 @@ def _labels(links: Array) -> Array:
 
 def _decompose_balanced(A: Array) -> Triangular:
     """Decompose a block in a scaling of its own, which the links to other blocks do not distort."""
-    A, _, _, scale, _ = scipy.linalg.lapack.dgebal(A, scale=1, permute=0)
+    A, scale = balance(A)
     scale = scale / scale.max()
     part = _decompose(A)
     return Triangular(scale[:, None] * part.V, part.inverse / scale, part.T, part.label)

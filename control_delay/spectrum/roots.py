@@ -5,14 +5,16 @@ from itertools import product, starmap
 import numpy as np
 import scipy.linalg
 
-from ..model.arrays import EPS, Array
+from ..model.arrays import EPS, Array, balance
 from ..model.conditioning import condition, eigenvalues
 from ..model.errors import AccuracyWarning, UndecidedError
 from ..model.graph import cycles
 from ..model.realization import Realization
 from ..model.structure import (
     has_root_at_zero,
+    hidden_axis_roots,
     is_neutral,
+    is_root,
     merge_equal_delays,
     split_loops,
     typical_rate,
@@ -36,6 +38,9 @@ ON_LINE = 1e-12
 # Where rounding stops a count, a root within this share of its scale of the axis explains it.
 NEAR_AXIS = 1e-6
 
+# Rounding scatters a repeated root by up to this share of its scale.
+SCATTER = 1e-3
+
 # A loop gain this small beside its terms has cancelled, as in a matched Smith predictor.
 CANCELLED = 1e-13
 MAX_CANCELLING_CHANNELS = 16
@@ -49,8 +54,23 @@ def poles(model: Realization, line: float | None = None) -> Array:
         line = max((bound for _, bound in lists), default=-np.inf)
     else:
         lists = [(finder.right_of(line), line) for finder in finders]
-    roots = np.concatenate([eigenvalues, *(roots for roots, _ in lists)])
+    found = (_onto_axis(finder, roots) for finder, (roots, _) in zip(finders, lists))
+    roots = np.concatenate([eigenvalues, *found])
     return rightmost_first(roots[roots.real >= line - ON_LINE * np.abs(roots)])
+
+
+def _onto_axis(finder: RootFinder, roots: Array) -> Array:
+    """Put the roots that rounding has scattered around a hidden mode on the axis back onto it."""
+    model, roots = finder.loop.model, roots.copy()
+    reach = SCATTER * (np.abs(roots) + finder.loop.slow_rate)
+    if not ((np.abs(roots.real) < reach) & (roots.real != 0)).any():
+        return roots
+    for mode in hidden_axis_roots(model):
+        places = np.where(roots.imag < 0, np.conj(mode), mode)
+        for k in np.flatnonzero(np.abs(roots - places) < reach):
+            if all(is_root(model, places[k] + t * (roots[k] - places[k])) for t in (0.19, 0.43)):
+                roots[k] = places[k]
+    return roots
 
 
 def _dominant(finder: RootFinder) -> tuple[Array, float]:
@@ -85,7 +105,8 @@ def spectral_abscissa(model: Realization, strong: bool = True) -> float:
     chain, best = best, max(best, eigenvalues.real.max(initial=-np.inf))
     for finder in finders:
         roots, _ = dominant_roots(finder, 1, max(chain, finder.chain))
-        best = max(best, np.r_[roots, finder.found.roots].real.max(initial=-np.inf))
+        roots = _onto_axis(finder, np.r_[roots, finder.found.roots])
+        best = max(best, roots.real.max(initial=-np.inf))
     # A negative value reads as "stable", so one within the doubt about clusters and chains is proved.
     doubt = max((CHAIN_GAPS[0] / finder.delay for finder in finders), default=0.0)
     if -doubt < best < 0 and (strong or not is_neutral(model)) and not is_stable(model):
@@ -124,6 +145,8 @@ def axis_frequency(model: Realization) -> float | None:
 
 
 def _is_loop_stable(model: Realization) -> bool:
+    if hidden_axis_roots(model):
+        return False
     finder = RootFinder(merge_equal_delays(model))
 
     def has_unstable_root() -> bool:
@@ -158,7 +181,7 @@ def is_hurwitz(A: Array) -> bool:
     """Prove that a matrix has all eigenvalues left of the axis by more than rounding."""
     if len(A) <= 1:
         return bool((A < 0).all())
-    A = scipy.linalg.matrix_balance(A, permute=False)[0]
+    A = balance(A)[0]
     if (values := _eigenvalues(A)).real.max() >= 0:
         return False
     if _has_lyapunov_function(A):

@@ -23,7 +23,7 @@ from ..model.conditioning import Conditioned, condition
 from ..model.containers import flattened, is_table, labelled_items, unwrapped
 from ..model.limits import MAX_BUILT_CHANNELS, require_analysable, require_buildable
 from ..model.realization import Realization
-from ..model.transfer import from_fractions
+from ..model.transfer import Polynomials, from_fractions
 from ..model.warn import warn_caller
 
 # An integer that has wrapped around is above this share of the largest one, but for one in 10,000.
@@ -63,12 +63,17 @@ def to_expression(value: Any, name: str) -> Realization:
             *(as_array(M, name) for M in (value.A, value.B, value.C, value.D))
         )
     _warn_of_overflow(value, name)
+    return from_fractions(*to_fractions(value, name))
+
+
+def to_fractions(value: ct.TransferFunction, name: str) -> tuple[Polynomials, Polynomials]:
+    """Return the checked numerators and denominators of a transfer matrix."""
     numerators, denominators = (
         [[as_array(entry, name) for entry in row] for row in part]
         for part in (value.num_list, value.den_list)
     )
     require_buildable(sum(len(entry) - 1 for row in denominators for entry in row), 0, name)
-    return from_fractions(numerators, denominators)
+    return numerators, denominators
 
 
 def _warn_of_overflow(value: ct.TransferFunction, name: str) -> None:

@@ -110,3 +110,27 @@ def test_poles_and_zeros_of_a_long_product_are_its_factors(seed):
         assert len(found) == len(typed)
         assert (np.abs(found[:, None] - typed).min(axis=0) <= 1e-7 * np.abs(typed)).all()
     assert np.array_equal(*(np.sort(np.sign(z.real)) for z in (sys.poles(), poles)))
+
+
+def test_entries_with_dead_times_share_modes_along_a_row_and_a_column():
+    lag = [[1 / ((1 + i + 3 * j) * s + 1) for j in range(3)] for i in range(3)]
+    for i, j in ((0, 0), (0, 1), (1, 2), (2, 2)):
+        lag[i][j] = lag[i][j] / s
+    G, tau = ct.combine_tf(lag), np.arange(1.0, 10).reshape(3, 3)
+    sys = cd.add_delay(G, io=tau)
+    assert sys(0.3j) == pytest.approx(G(0.3j) * np.exp(-0.3j * tau), rel=1e-12)
+    assert np.count_nonzero(sys.poles() == 0) == 2
+
+
+@pytest.mark.parametrize("unit", UNITS)
+@pytest.mark.parametrize(("shared", "root"), [("z", 0), ("z**2", 0), ("z**2 + 4", 2j)])
+def test_a_hidden_mode_in_a_loop_is_exactly_on_the_axis(unit, shared, root):
+    z = unit * s
+    pole = eval(shared)
+    G = 4 / pole * cd.delay(1.3 * unit) + 1.27 / ((0.06 * z + 1) * pole) * cd.delay(0.3 * unit)
+    loop = cd.feedback(0.002 * (10 * z + 1) / (0.25 * z + 1) * G)
+    assert not loop.is_stable()
+    roots = loop.poles() * unit
+    assert roots[(roots.real == 0) & (roots.imag >= 0)] == pytest.approx(
+        [root] * (2 if shared == "z**2" else 1)
+    )
