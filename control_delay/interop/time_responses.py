@@ -1,20 +1,26 @@
 """python-control's time responses, for delay systems, ordinary systems and lists of both."""
 
-from dataclasses import replace
 from typing import Any
 
 import control as ct
+import numpy as np
 
 from ..margins.classical import warn_unless_stable
 from ..simulation.experiment import is_even
-from ..system.core import DelayStateSpace
-from ..system.operands import to_model
+from ..simulation.horizon import default_horizon
+from ..simulation.response import ACCURACY, simulate
+from ..simulation.time_scales import time_scales
 from ..system.step_figures import step_table
 from ..system.time_arguments import as_times, is_grid, with_aliases
 from ..system.time_data import TimeResponse, TimeResponses
 from ..system.time_requests import Request, output_times
 from .building import has_delay
 from .loop_margins import decays
+from .time_operands import as_continuous, as_request, is_lost
+
+# Following an oscillation through more radians than this takes seconds. python-control's matrix
+# exponential does not need to, so its response is then returned unchecked.
+MOST_RADIANS = 1e5
 
 
 @with_aliases
@@ -35,7 +41,9 @@ def step_response(
     """Simulate a unit step in each input, as `control.step_response` does, with exact delays.
 
     The error of each output is below 1e-8 of its largest size, whatever the times; otherwise an
-    `AccuracyWarning` gives the error. At a jump, the value is the one just after it.
+    `AccuracyWarning` gives the error, and one that may be as large as the output raises
+    `UndecidedError`. At a jump, the value is the one just after it. An open time base
+    (``dt=None``) is continuous.
 
     Parameters
     ----------
@@ -247,7 +255,7 @@ def step_info(
             step_info(sys, timepts, timepts_num, final_output, params, band, limits)
             for sys in sysdata
         ]
-    request = _request("step", sysdata, {}) if isinstance(sysdata, ct.LTI) else None
+    request = as_request("step", sysdata, {}) if isinstance(sysdata, ct.LTI) else None
     if request is None:
         if isinstance(sysdata, ct.LTI):
             warn_unless_stable(decays(sysdata), "the system", "these figures say little")
@@ -266,47 +274,58 @@ def _respond(
         raise ValueError("sysdata is an empty list; give at least one system")
     if options.get("tau") is not None and not has_delay(*systems):
         raise ValueError("tau is given, but sysdata has no delays; leave it out")
-    requests = [_request(kind, sys, options) for sys in systems]
+    requests = [as_request(kind, sys, options) for sys in systems]
     if kind != "forced":
         extras = {**extras, "timepts_num": timepts_num}
     continuous = [request for request in requests if request is not None]
+    needs_stepping = [
+        request is not None and (_needs_stepping(sys, options) or is_lost(sys, request))
+        for sys, request in zip(systems, requests)
+    ]
     times = None
     if continuous and kind == "forced":
         times = as_times(timepts)
-    elif continuous and (is_list or is_grid(timepts) or _needs_stepping(systems[0], options)):
+    elif continuous and (is_list or is_grid(timepts) or needs_stepping[0]):
         times = output_times(continuous, timepts, timepts_num)
 
     responses = []
-    for sys, request in zip(systems, requests):
-        if request and times is not None and (_needs_stepping(sys, options) or not is_even(times)):
+    for sys, request, is_stepped in zip(systems, requests, needs_stepping):
+        if request is None:
+            if options.get("history") is not None:
+                raise ValueError(
+                    "history needs continuous linear systems; give initial_state instead"
+                )
+            # A discrete system needs a grid of its own period, so it shares only the final time.
+            own = timepts if times is None or is_grid(timepts) else times[-1]
+            responses.append(_from_python_control(kind, sys, own, options | extras))
+        elif times is not None and (is_stepped or not is_even(times)):
             responses.append(request.respond(times))
-            continue
-        if request is None and options.get("history") is not None:
-            raise ValueError("history needs continuous linear systems; give initial_state instead")
-        # A discrete system needs a grid of its own period, so it shares only the final time.
-        own = timepts if times is None or is_grid(timepts) else times if request else times[-1]
-        given = {key: value for key, value in options.items() if value is not None and key != "tau"}
-        response = getattr(ct, f"{kind}_response")(sys, own, **given, **extras)
-        responses.append(TimeResponse.of(response))
+        else:
+            own = timepts if times is None else times
+            responses.append(_ordinary(request, sys, own, options | extras))
     return TimeResponses(responses) if is_list else responses[0]
 
 
-def _request(kind: str, sys: Any, options: dict[str, Any]) -> Request | None:
-    """Return the request for a continuous linear system, and None for python-control's others."""
-    if isinstance(sys, DelayStateSpace):
-        return Request(sys, kind, **options)
-    if not isinstance(sys, ct.TransferFunction | ct.NonlinearIOSystem):
-        raise TypeError(
-            "sysdata must be a DelayStateSpace, a StateSpace, a TransferFunction or a list of "
-            f"them, not {type(sys).__name__}"
-        )
-    if not isinstance(sys, ct.LTI) or sys.isdtime(strict=True):
-        return None
-    model = to_model(sys, "sysdata")  # python-control lets an improper MIMO system through
-    if isinstance(sys, ct.TransferFunction):
-        model = to_model(ct.ss(sys), "sysdata")  # with the states that python-control reports
-    wrapped = DelayStateSpace._of(model, sys.name, sys.input_labels, sys.output_labels)
-    return replace(Request(wrapped, kind, **options), tau=None)
+def _from_python_control(kind: str, sys: Any, times: Any, arguments: dict[str, Any]) -> Any:
+    given = {key: value for key, value in arguments.items() if value is not None and key != "tau"}
+    return TimeResponse.of(getattr(ct, f"{kind}_response")(sys, times, **given))
+
+
+def _ordinary(request: Request, sys: Any, times: Any, arguments: dict[str, Any]) -> Any:
+    """Return python-control's response, unless it is wrong or its default times end too soon."""
+    theirs = _from_python_control(request.kind, as_continuous(sys), times, arguments)
+    model, end = request.model, theirs.t[-1] - theirs.t[0]
+    if time_scales(model).radians(end) > MOST_RADIANS:
+        return theirs
+    if times is None and default_horizon(model, request.experiments).settled > end:
+        return request.respond(output_times([request], None, arguments["timepts_num"]))
+    if request.reported is None and request.sys._conditioned.basis is None:
+        return theirs  # it has simulated the same matrices
+    y = np.stack([simulate(model, each).outputs for each in request.experiments(theirs.t)], axis=1)
+    gaps = np.abs(theirs.y.reshape(y.shape) - y)
+    if (gaps <= ACCURACY * np.abs(y).max(axis=-1, keepdims=True)).all():
+        return theirs
+    return request.respond(theirs.t)
 
 
 def _needs_stepping(sys: Any, options: dict[str, Any]) -> bool:

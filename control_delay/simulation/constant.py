@@ -32,6 +32,10 @@ REMEMBERED_PAUSE = 3
 # Leaving out the first node changes the error estimate of a smooth signal by less than this factor.
 ROUGH_START = 30.0
 
+# What enters a delay of this share of the horizon may be far larger than what leaves it in time.
+# The two are recorded apart, so that the small part keeps its digits.
+LONG_DELAY = 0.125
+
 # A jump matters to the promised accuracy for at least this many of its time constants.
 VISIBLE_DECAYS = 15.0
 
@@ -45,6 +49,8 @@ def march(stepper: Stepper) -> None:
         return
     spans = [(-delay, min(stepper.end - delay, 0.0)) for delay in tau[::-1]]
     stepper.past = stepper.history.over([*spans, (0.0, 0.0)])
+    if len(long := tau[(tau > LONG_DELAY * stepper.end) & (tau < stepper.end)]):
+        stepper.keep_edges(np.r_[0.0, stepper.end - long])
     longest = _longest_leap(stepper.model, stepper.end)
     for span, delay in ((stepper.end, longest), _ringing(stepper.model, stepper.end)):
         if span > MAX_TRIALS * delay:

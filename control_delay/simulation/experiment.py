@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from ..model.arrays import CANCELLATION, EPS, Array, clean_product
 from ..model.errors import LimitError
 from ..model.realization import Realization
+from .series import join_series
 
 # Times this close, relative to the largest, are one instant: sums of delays carry such rounding.
 SAME_INSTANT = 256 * EPS
@@ -69,6 +70,15 @@ class Experiment:
                 return np.arange(len(t))
         return np.flatnonzero(kept)
 
+    def scaled(self, scale: Array) -> "Experiment":
+        """Return the experiment for states that are measured in multiples of `scale`."""
+        history = self.history
+        return replace(
+            self,
+            state=self.state / scale,
+            history=(lambda t: history(t) / scale) if callable(history) else history / scale,
+        )
+
 
 def is_even(times: Array) -> bool:
     """Tell whether times are evenly spaced, up to rounding."""
@@ -79,12 +89,13 @@ def is_even(times: Array) -> bool:
 def impulse_train(model: Realization, experiment: Experiment) -> tuple[Array, Array, Array]:
     """Follow the impulse along the paths without a state.
 
-    Returns the times at which it arrives, the jump of the state at each, and a mask of the outputs
-    that it reaches.
+    Returns the times at which it arrives, the jump of the state at each, and a mask of the
+    signals ``[y; z]`` that it reaches.
     """
     weights, resolution = experiment.impulse, experiment.resolution
     if weights is None:
-        return np.zeros(0), np.zeros((0, model.order)), np.zeros(model.noutputs, dtype=bool)
+        nowhere = np.zeros(model.noutputs + model.nchannels, dtype=bool)
+        return np.zeros(0), np.zeros((0, model.order)), nowhere
     times, jumps, reached = [0.0], [model.B @ weights], model.D @ weights != 0
     queue: list[tuple[float, int, float]] = []
     z, tau = model.Dzu @ weights, model.channel_tau
@@ -93,7 +104,7 @@ def impulse_train(model: Realization, experiment: Experiment) -> tuple[Array, Ar
         for i in np.flatnonzero(np.abs(z) > EPS * largest):
             heapq.heappush(queue, (times[-1] + tau[i], int(i), z[i]))
         if not queue or queue[0][0] > end:
-            return np.array(times), np.array(jumps), reached
+            return np.array(times), np.array(jumps), np.r_[reached, largest > 0]
         if len(times) >= MAX_IMPULSES:
             raise LimitError(
                 f"the impulse comes back more than {MAX_IMPULSES} times; shorten timepts, or use "
@@ -111,7 +122,7 @@ def impulse_train(model: Realization, experiment: Experiment) -> tuple[Array, Ar
 
 
 def arrival_times(model: Realization, inputs: Array, states: Array, channels: Array) -> Array:
-    """Return the earliest time at which each of ``[x; y]`` can leave zero.
+    """Return the earliest time at which each of ``[x; y; z]`` can leave zero.
 
     The arguments give that time for the inputs, and for the states and the delayed signals `w`
     if nothing drove them. Infinity is never.
@@ -125,4 +136,30 @@ def arrival_times(model: Realization, inputs: Array, states: Array, channels: Ar
         driven[links[:, fresh].any(axis=1) & (driven > now)] = now
         offered = np.concatenate([driven[:n], inputs, driven[n + p :] + model.channel_tau])
         sources = np.minimum(sources, offered)
-    return np.concatenate([sources[:n], driven[n : n + p]])
+    return np.concatenate([sources[:n], driven[n:]])
+
+
+def first_motion(model: Realization, experiment: Experiment) -> Array:
+    """Return the earliest time at which each of ``[x; y; z]`` can leave zero in an experiment."""
+    clock, history, active = experiment.clock, experiment.history, experiment.inputs != 0
+    inputs = np.where(active.any(axis=0), clock[(active.argmax(axis=0) - 1).clip(0)], np.inf)
+    if experiment.impulse is not None:
+        inputs[experiment.impulse != 0] = 0.0
+    if experiment.delays is not None:
+        model = model.with_tau(0 * model.tau)
+    states = np.where(experiment.state != 0, 0.0, np.inf)
+    channels = np.full(model.nchannels, 0.0 if callable(history) or history.any() else np.inf)
+    return arrival_times(model, inputs, states, channels)
+
+
+def longest_dead_time(model: Realization) -> float:
+    """Return the longest time that an input takes to reach an output that it does reach."""
+    model = join_series(model)
+    n, q, (p, m) = model.order, model.nchannels, model.D.shape
+    arrivals = np.array(
+        [
+            arrival_times(model, start, np.full(n, np.inf), np.full(q, np.inf))[n : n + p]
+            for start in np.where(np.eye(m), 0.0, np.inf)
+        ]
+    )
+    return float(arrivals[np.isfinite(arrivals)].max(initial=0.0))

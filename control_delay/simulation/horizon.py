@@ -1,82 +1,156 @@
 """The default length and grid of a simulation."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
 
 from ..model.arrays import Array
-from ..model.pade import pade_matrices
 from ..model.realization import Realization
-from ..model.structure import balanced, common_base
-from .experiment import Experiment, arrival_times
+from ..model.structure import common_base
+from .experiment import Experiment, longest_dead_time
 from .response import sketch
+from .series import join_series
+from .time_scales import TimeScales, time_scales
 
-# The modes of a low-order approximation only give the first guess, which a rough simulation trims.
-GUESS_ORDER = 4
+# A mode is shown while it decays or grows by exp(this).
+DECAY, GROWTH = 8.0, 4.0
 
-# A mode is shown while it decays or grows by exp(this), but for no more than so many cycles.
-DECAY, GROWTH, MOST_CYCLES = 8.0, 4.0, 40
-
-# A mode this much slower than the fastest is an integrator with rounding.
-AT_ORIGIN = 1e-11
+# An oscillation that needs more cycles than the first number to decay is shown for the second.
+MOST_CYCLES, SHOWN_CYCLES = 3000, 40
 
 # A response has settled within this share of its size, and is shown for a quarter longer.
 SETTLED, MARGIN = 3e-3, 1.25
 
-# The guess is doubled at most this often while the response of a stable system moves on.
-DOUBLINGS = 3
+# The usual band of a settling time.
+BAND = 0.02
+
+# The first guess is doubled at most this often while the response moves on.
+DOUBLINGS = 6
+
+# If the modes do not all decay, a doubling must cut what is left of the motion to this share.
+CALMING = 0.7
 
 # With neither modes nor delays there is no time scale; python-control then shows this long.
 STATIC_HORIZON = 5.0
 
 # Intervals of the grid: enough for a jump to look upright, and for smooth oscillations.
-FEWEST_INTERVALS, MOST_INTERVALS, INTERVALS_PER_TURN = 1000, 5000, 15
+FEWEST_INTERVALS, MOST_INTERVALS, INTERVALS_PER_TURN = 1000, 20_000, 15
+
+# A grid puts delays on its points only if that takes no more intervals than this.
+MOST_ALIGNED_INTERVALS = 5000
+
+# The rough simulation is read on this many intervals. To see a motion that is over long before the
+# slowest mode is, it is also read at times in this ratio, down to this share of its length.
+SKETCH_INTERVALS, EARLY_RATIO, EARLIEST = 4000, 1.02, 1e-10
+
+# A motion that ends within this share of the rough simulation is simulated again by itself.
+CLOSER_LOOK = 1e-6
 
 Experiments = Callable[[Array], list[Experiment]]
 
 
-def default_horizon(model: Realization, experiments: Experiments) -> tuple[float, int]:
-    """Return a length of time that shows the responses, and a number of intervals for it."""
-    end, dead_time, settles = _first_guess(model)
-    for _ in range(DOUBLINGS + 1):
-        times = np.linspace(0, end, FEWEST_INTERVALS + 1)
-        y = np.nan_to_num(np.vstack([sketch(model, each).outputs for each in experiments(times)]))
-        moving = (np.abs(y - y[:, -1:]) > SETTLED * np.abs(y).max(axis=1)[:, None]).any(axis=0)
-        needed = MARGIN * times[moving][-1] if moving.any() else end
-        if needed <= end or not settles:
+@dataclass(frozen=True)
+class Horizon:
+    """A length of time that shows the responses, and a number of intervals for it.
+
+    By the time `settled` they are within `BAND` of where they stay; it is zero if they never are.
+    """
+
+    end: float
+    intervals: int
+    settled: float
+
+
+def default_horizon(model: Realization, experiments: Experiments) -> Horizon:
+    """Simulate roughly until all modes have decayed, and keep the part in which outputs move.
+
+    A mode that cancels, or that the inputs or outputs miss, thus adds nothing to the horizon.
+    """
+    scales, dead_time = time_scales(model), longest_dead_time(model)
+    guess = generous_horizon(model, scales)
+    first = view = _View(model, experiments, guess)
+    for _ in range(DOUBLINGS):
+        if view.settles or view.grows or scales.growth or _rings_on(scales.modes).any():
             break
-        end *= 2
-    end = max(min(needed, end), 2 * dead_time)
-    rises = np.diff(y)
-    rises[np.abs(rises) < SETTLED**2 * np.abs(y).max(axis=1)[:, None]] = 0.0
-    turns = (np.sign(rises[:, 1:]) * np.sign(rises[:, :-1]) < 0).sum(axis=1).max(initial=0)
-    return float(end), int(np.clip(INTERVALS_PER_TURN * turns, FEWEST_INTERVALS, MOST_INTERVALS))
+        shorter, view = view, _View(model, experiments, 2 * view.end)
+        if not scales.all_decay and view.motion > CALMING * shorter.motion:
+            break
+    if not view.settles:
+        view = first if view.grows or not scales.all_decay else view
+        # Growth that the modes did not foretell: shorten the guess until it can be seen.
+        while view.grows and not scales.growth and view.end > 8 * dead_time > 0:
+            view = _View(model, experiments, view.end / 2)
+        return Horizon(view.end, _intervals(view, view.end), 0.0)
+    if 0 < view.needed < CLOSER_LOOK * view.end:
+        view = _View(model, experiments, CLOSER_LOOK * view.end)
+    end = max(view.needed, 2 * dead_time) or guess
+    return Horizon(end, _intervals(view, end), view.settled)
 
 
-def _first_guess(model: Realization) -> tuple[float, float, bool]:
-    """Return a generous horizon, the longest dead time, and whether all modes seem to decay."""
-    n, m, q = model.order, model.ninputs, model.nchannels
-    arrivals = np.array(
-        [
-            arrival_times(model, start, np.full(n, np.inf), np.full(q, np.inf))[n:]
-            for start in np.where(np.eye(m), 0.0, np.inf)
-        ]
+def generous_horizon(model: Realization, scales: TimeScales, decay: float = DECAY) -> float:
+    """Return a time in which the dead times pass, and every mode decays by ``exp(-decay)``."""
+    modes, dead_time = scales.modes, longest_dead_time(model)
+    lasting = _rings_on(modes)
+    lags = 1 / np.abs(modes.real[~lasting])
+    end = max(
+        # Lags in series add up, as those of a repeated pole do.
+        decay * lags.max(initial=0.0) + np.abs((1 / modes).real).sum(),
+        2 * np.pi * SHOWN_CYCLES / np.abs(modes[lasting]).min(initial=np.inf),
     )
-    dead_time = float(arrivals[np.isfinite(arrivals)].max(initial=0.0))
-    lead = max(dead_time, model.channel_tau.max(initial=0.0))
-    try:
-        modes = np.linalg.eigvals(pade_matrices(balanced(model), GUESS_ORDER)[0])
-    except np.linalg.LinAlgError:  # a loop of delays with unit gain
-        return 10 * lead, dead_time, False
-    moving = modes[np.abs(modes) > AT_ORIGIN * np.abs(modes).max(initial=0.0)]
-    rates = np.maximum(np.abs(moving.real) / DECAY, np.abs(moving.imag) / (2 * np.pi * MOST_CYCLES))
-    end = 1 / rates.min(initial=np.inf)
-    if (growth := moving.real.max(initial=0.0)) > 0:
-        end = min(end, GROWTH / growth)
-    settles = len(moving) == len(modes) and bool((moving.real < -AT_ORIGIN * abs(moving)).all())
-    end = max(end + dead_time, (2 if settles else 4) * lead)
-    return end or STATIC_HORIZON, dead_time, settles
+    if scales.growth:
+        end = min(end, GROWTH / scales.growth)
+    lead = max(dead_time, join_series(model).channel_tau.max(initial=0.0))
+    passes = 2 if scales.all_decay else 4 if len(modes) or not model.Dzw.any() else 10
+    return float(max(end + dead_time, passes * lead)) or STATIC_HORIZON
+
+
+def _rings_on(modes: Array) -> Array:
+    """Mark the modes that are too lightly damped to be followed to their end."""
+    return DECAY * np.abs(modes.imag) > 2 * np.pi * MOST_CYCLES * np.abs(modes.real)
+
+
+class _View:
+    """The outputs to a few digits, each relative to its largest size, up to a time `end`.
+
+    Attributes
+    ----------
+    needed
+        The time that shows all their motion; zero if they do not move.
+    settled
+        The last time at which one is further than `BAND` from its last value.
+    motion
+        How far they are from their last values in the second half.
+    grows
+        Whether they grow by more than a plot should show.
+    """
+
+    def __init__(self, model: Realization, experiments: Experiments, end: float) -> None:
+        # Uneven times do not keep step with an oscillation.
+        even = np.linspace(0, 1, SKETCH_INTERVALS + 1) ** 1.1
+        early = EARLY_RATIO ** np.arange(np.log(EARLIEST) / np.log(EARLY_RATIO), 0)
+        self.end, self.times = end, np.unique(end * np.r_[even, early])
+        y = np.vstack([sketch(model, each) for each in experiments(self.times)])
+        overflows, y = np.isnan(y).any(), np.nan_to_num(y)
+        peak, is_late = np.abs(y).max(axis=1, keepdims=True), self.times > end / 2
+        self.y = y / np.where(peak > 0, peak, 1.0)
+        distance = np.abs(self.y - self.y[:, -1:]).max(axis=0)
+        moving = np.flatnonzero(distance > SETTLED)
+        self.needed = MARGIN * float(self.times[moving[-1] + 1]) if len(moving) else 0.0
+        self.settled = float(self.times[distance > BAND].max(initial=0.0))
+        self.motion = float(distance[is_late].max())
+        before = np.abs(self.y[:, ~is_late]).max(axis=1)
+        self.grows = bool(overflows or ((before > 0) & (before < np.exp(-GROWTH))).any())
+        self.settles = self.needed <= end and not overflows
+
+
+def _intervals(view: _View, end: float) -> int:
+    """Return a number of intervals that follows the turns of the outputs up to `end`."""
+    rises = np.diff(view.y[:, view.times <= end])
+    rises[np.abs(rises) < SETTLED**2] = 0.0
+    turns = (np.sign(rises[:, 1:]) * np.sign(rises[:, :-1]) < 0).sum(axis=1).max(initial=0)
+    return int(np.clip(INTERVALS_PER_TURN * turns, FEWEST_INTERVALS, MOST_INTERVALS))
 
 
 def even_grid(end: float, intervals: int, delays: Array, fixed_end: bool) -> Array:
@@ -85,8 +159,8 @@ def even_grid(end: float, intervals: int, delays: Array, fixed_end: bool) -> Arr
     The grid has at least `intervals` steps, and may run a little past an `end` that is not fixed.
     """
     delays = delays[(delays >= end / intervals) & (delays <= end)]
-    found = common_base(np.r_[delays, end] if fixed_end else delays, MOST_INTERVALS)
-    if not len(delays) or found is None or found[0] < end / MOST_INTERVALS:
+    found = common_base(np.r_[delays, end] if fixed_end else delays, MOST_ALIGNED_INTERVALS)
+    if not len(delays) or found is None or found[0] < end / MOST_ALIGNED_INTERVALS:
         return np.linspace(0, end, intervals + 1)
     step = found[0] / ceil(found[0] * intervals / end)
     count = round(end / step)

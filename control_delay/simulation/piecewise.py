@@ -9,9 +9,6 @@ from numpy.polynomial import chebyshev
 
 from ..model.arrays import Array
 
-# Stands in for a zero distance to a node, which then gets all the weight.
-ON_NODE = 1e-100
-
 
 class Basis:
     """Polynomials of one degree on [0, 1]. The nodes are 0 and the points of Radau IIA.
@@ -37,8 +34,9 @@ class Basis:
     def interpolation(self, points: Array) -> Array:
         """Return the matrices that take values at the nodes to values at `points`."""
         gaps = points[..., None] - self.nodes
-        gaps[gaps == 0] = ON_NODE
-        terms = self._weights / gaps
+        on_node = gaps == 0
+        gaps[on_node] = 1.0
+        terms = np.where(on_node.any(axis=-1, keepdims=True), on_node, self._weights / gaps)
         terms /= terms.sum(axis=-1, keepdims=True)
         return terms
 
@@ -62,11 +60,15 @@ def basis_of(degree: int) -> Basis:
 
 
 class Piecewise:
-    """Signals made of polynomial pieces, which may jump between pieces. It grows at its end."""
+    """Signals made of polynomial pieces, which may jump between pieces. It grows at its end.
+
+    Pieces are never joined at the times in `kept_edges`.
+    """
 
     def __init__(self, basis: Basis, edges: Array, values: Array) -> None:
         self.basis, self._edges, self._values, self._count = basis, edges, values, len(values)
         self._last_allowed = np.zeros((1, values.shape[2]))
+        self.kept_edges = np.zeros(0)
 
     @property
     def edges(self) -> Array:
@@ -110,7 +112,8 @@ class Piecewise:
             edges = np.concatenate([self._edges[first : self._count + 1], ends])
             values = np.concatenate([self._values[first : self._count], values])
             allowed = np.concatenate([self._last_allowed[: self._count], allowed])
-            edges, values, allowed = _joined(self.basis, edges, values, allowed)
+            is_free = (edges[:, None] != self.kept_edges).all(axis=1)
+            edges, values, allowed = _joined(self.basis, edges, values, allowed, is_free)
             self._last_allowed = allowed[-1:]
             ends = edges[1:]
         count = first + len(ends)
@@ -127,9 +130,11 @@ class Piecewise:
         self._edges, self._values, self._count = self._edges[k:], self._values[k:], self._count - k
 
 
-def _joined(basis: Basis, edges: Array, values: Array, allowed: Array) -> tuple[Array, ...]:
-    """Try once to remove each inner edge, taking every other one at a time."""
-    untried = np.ones(len(edges), dtype=bool)
+def _joined(
+    basis: Basis, edges: Array, values: Array, allowed: Array, is_free: Array
+) -> tuple[Array, ...]:
+    """Try once to remove each free inner edge, taking every other one at a time."""
+    untried = is_free.copy()
     untried[0] = untried[-1] = False
     nodes = basis.nodes
     while (k := untried.nonzero()[0][::2]).size:

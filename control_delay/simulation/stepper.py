@@ -4,22 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import EPS, Array
+from ..model.arrays import Array
 from ..model.errors import LimitError
 from ..model.realization import Realization
-from .collocation import Integrator
+from .equations import NOISE, Equations
 from .experiment import Experiment, impulse_train
 from .history import History
 from .piecewise import Piecewise, basis_of
+from .rounding import Cancellations
 
-# The rounding in a signal, relative to the terms that it is the sum of. No piece can do better.
-NOISE = 64 * EPS
+# A piece closes the loops through its short delays if their gain on it is above this.
+HIGH_LOOP_GAIN = 1e3
 
-# Rounding in the rates changes sign from node to node, so only this share of it builds up.
-DRIFT_SHARE = 1e-3
-
-# An output that never rises this far above its rounding is zero.
-ABOVE_NOISE = 100.0
+# A signal that holds only errors is followed to this share of its size, and no closer.
+ERRORS_FOLLOWED = 1e-3
 
 # The simulation stops at this size, while products of signals and matrices are still finite.
 OVERFLOW = 1e250
@@ -29,10 +27,16 @@ MAX_TRIALS = 200_000
 MAX_PIECES = 2_000_000
 TRIALS_PER_CORNER, PIECES_PER_CORNER = 100, 1000
 
-# Responses of a step to its own delayed signals are kept for reuse, up to this many numbers.
-CACHED_NUMBERS = 10_000_000
-
 TINY = float(np.finfo(float).tiny)
+
+
+@dataclass(frozen=True)
+class Pass:
+    """The settings of a pass: its polynomials, its local error, and `Integrator`'s refinement."""
+
+    degree: int
+    tolerance: float
+    refine: bool = False
 
 
 @dataclass(frozen=True)
@@ -40,17 +44,17 @@ class Trial:
     """Consecutive pieces, with one entry for each.
 
     `signals` holds ``[x, y, z]`` at the nodes, `size` their largest values there, and `area` the
-    integral of that from the start. `noise` is their rounding, `allowed` the error they may have,
-    and `excess` the worst ratio to that.
+    integral of that from the start. `allowed` is the error they may have, and `excess` the worst
+    ratio to that. `sources` is the size of ``[x, u, w]``.
     """
 
     edges: Array
     signals: Array
     size: Array
     area: Array
-    noise: Array
     allowed: Array
     excess: Array
+    sources: Array
 
 
 class Stepper:
@@ -68,19 +72,19 @@ class Stepper:
         All pieces of `y`, if asked for.
     peak
         The largest size of ``[x, y, z]`` so far.
-    visible
-        Marks the outputs that have been more than rounding.
+    cancellations
+        Tells which of them are only errors.
     """
 
     past: Piecewise
 
     def __init__(
-        self, model: Realization, experiment: Experiment, degree: int, tolerance: float, keep: bool
+        self, model: Realization, experiment: Experiment, settings: Pass, keep: bool
     ) -> None:
+        degree, tolerance = settings.degree, settings.tolerance
         n, p, clock = model.order, model.noutputs, experiment.clock
         self.model, self.experiment, self.tolerance = model, experiment, tolerance
         self.basis = basis_of(degree)
-        self.integrator = Integrator(model.A, self.basis)
         self.history = History(model, experiment, self.basis, tolerance)
         self.resolution = experiment.resolution
         self.now, self.end = 0.0, float(clock[-1]) + 8 * self.resolution
@@ -89,25 +93,46 @@ class Stepper:
         self.outputs = (
             Piecewise(self.basis, np.zeros(1), np.zeros((0, degree + 1, p))) if keep else None
         )
-        self.peak, self.visible = np.zeros(len(model.matrix)), np.zeros(p, dtype=bool)
+        self.peak = np.zeros(len(model.matrix))
         self.overflowed, self._area = False, np.zeros(len(model.matrix))
+        self._refine = settings.refine
+        self._known_equations: dict[bytes, Equations] = {}
+        self._open = self._equations(np.zeros(model.nchannels, dtype=bool))
+        self.integrator = self._open.integrator
 
         self._corners, self._u = clock[experiment.corners], experiment.inputs[experiment.corners]
         self._slopes = np.diff(self._u, axis=0) / np.diff(self._corners)[:, None]
         self._input_sizes = np.maximum(np.abs(self._u[:-1]), np.abs(self._u[1:]))
-        kick_times, self._kicks, self.impulsive = impulse_train(model, experiment)
+        kick_times, self._kicks, reached = impulse_train(model, experiment)
+        self.impulsive, known = reached[:p], np.r_[np.zeros(n + p, dtype=bool), reached[p:]]
+        self.cancellations = Cancellations(
+            model, experiment, self.integrator.rates, NOISE + tolerance, known
+        )
         self._kick_times = self.snapped(kick_times)
-        self.stops = np.unique(np.r_[self._corners[1:-1], self._kick_times, self.end])
+        self.stops = np.unique(np.r_[self._corners[1:-1], self._kick_times, self._even_stops()])
         self._state, self._sizes = experiment.state, np.abs(model.matrix)
-        self._state_gains = self._sizes[n:, :n].sum(axis=1)
         self._trials_left = MAX_TRIALS + TRIALS_PER_CORNER * len(self._corners)
         self._pieces_left = MAX_PIECES + PIECES_PER_CORNER * len(self._corners)
-        self._responses: dict[tuple[float, bytes], Array] = {}
+
+    def _even_stops(self) -> Array:
+        """Return the end, and as many times before it as the fastest mode needs."""
+        count = self.end * self.integrator.fewest_pieces
+        if not count < MAX_TRIALS:
+            raise LimitError(
+                "the fastest mode is more than 1e20 times faster than timepts is long; leave that "
+                "mode out of the system, or shorten timepts"
+            )
+        return np.linspace(0, self.end, int(count) + 2)[1:]
 
     @property
     def running(self) -> bool:
         """Whether there is time left to simulate."""
         return self.now < self.end - self.resolution and not self.overflowed
+
+    def keep_edges(self, times: Array) -> None:
+        """Make pieces end at these times, and keep them apart in the record."""
+        self.past.kept_edges = self.snapped(times)
+        self.stops = np.union1d(self.stops, self.past.kept_edges)
 
     def snapped(self, times: Array) -> Array:
         """Move times onto the output times that they miss only by rounding."""
@@ -115,7 +140,9 @@ class Stepper:
         nearest = clock[clock[:-1].searchsorted(times - self.resolution)]
         return np.where(np.abs(nearest - times) <= self.resolution, nearest, times)
 
-    def attempt(self, edges: Array, w: Array, source: Array) -> Trial:
+    def attempt(
+        self, edges: Array, w: Array, source: Array, equations: Equations | None = None
+    ) -> Trial:
         """Solve the pieces between `edges`, given the delayed signals at their nodes.
 
         `source` is the size of the recorded pieces that these were read from.
@@ -127,37 +154,27 @@ class Stepper:
                 f"the response has too much detail: its steps ran out after {self.now:g} of "
                 f"{self.end:g} time units; shorten timepts, or use pade() for the short delays"
             )
-        n, lengths = self.model.order, edges[1:] - edges[:-1]
-        signals = self._solve(edges, w)
+        n, lengths, equations = self.model.order, edges[1:] - edges[:-1], equations or self._open
+        signals = self._solve(equations, edges, w)
         size = np.abs(signals).max(axis=1)
         area = self._area + (size * lengths[:, None]).cumsum(axis=0)
 
         inputs = self._input_sizes[self._segment(edges)]
-        terms = np.concatenate([inputs, source], axis=1) @ self._sizes[:, n:].T
-        # The Schur basis mixes the states, so each has the rounding of the largest.
-        memory = lengths / (1 + lengths * self.integrator.norm)
-        state = (size[:, :n] + memory[:, None] * terms[:, :n]).max(axis=1, initial=0.0)
-        if self.integrator.norm * lengths.max() > 1 / DRIFT_SHARE:
-            state += DRIFT_SHARE * self.integrator.drift(lengths, size[:, :n], terms[:, :n])
-        terms[:, :n] = state[:, None]
-        terms[:, n:] += state[:, None] * self._state_gains
-        noise = NOISE * terms
+        delayed = np.abs(w + equations.wired * signals[..., self.z]).max(axis=1)
+        sources = np.concatenate([size[:, :n], inputs, delayed], axis=1)
+        noise = equations.noise(lengths, size[:, :n], np.concatenate([inputs, source], axis=1))
+        noise += ERRORS_FOLLOWED * self.peak * (edges[1:, None] <= self.cancellations.errors_until)
         # The mean, unlike the peak, does not let a narrow pulse excuse errors long after it.
         allowed = self.tolerance * np.maximum(size, area / edges[1:, None]) + noise + TINY
         excess = (self.basis.tail(signals) / allowed).max(axis=1, initial=0.0)
         excess[np.isnan(excess)] = np.inf
-        return Trial(edges, signals, size, area, noise, allowed, excess)
+        return Trial(edges, signals, size, area, allowed, excess, sources)
 
-    def _solve(self, edges: Array, w: Array) -> Array:
-        n, matrix, lengths = self.model.order, self.model.matrix, edges[1:] - edges[:-1]
-        k = self._segment(edges)
+    def _solve(self, equations: Equations, edges: Array, w: Array) -> Array:
+        k, lengths = self._segment(edges), edges[1:] - edges[:-1]
         offsets = (edges[:-1] - self._corners[k])[:, None] + lengths[:, None] * self.basis.nodes
         u = self._u[k, None] + offsets[..., None] * self._slopes[k, None]
-        signals = np.concatenate([u, w], axis=2) @ matrix[:, n:].T
-        x = self.integrator.solve(self._starts(edges), lengths, signals[..., :n])
-        signals[..., :n] = x
-        signals[..., n:] += x @ matrix[n:, :n].T
-        return signals
+        return equations.solve(self._starts(edges), lengths, u, w)
 
     def attempt_coupled(
         self, stop: float, w: Array, source: Array, own: Array
@@ -168,33 +185,32 @@ class Stepper:
         the piece, its complete `w`, and the error allowed in that.
         """
         edges, short = np.array([self.now, stop]), np.asarray(own.any(axis=(1, 2)))
+        length, equations, fed_back = stop - self.now, self._open, np.zeros_like(w)
         if short.any():
-            own, z = own[short], self._solve(edges, w[None])[0, :, self.z][:, short]
-            loop = (own @ self._response(stop - self.now, short)).reshape(z.size, z.size)
+            own = own[short]
+            if np.abs(equations.response(length, short)).max() > HIGH_LOOP_GAIN:
+                equations, own = self._equations(short), own - np.eye(len(w))
+            z = self._solve(equations, edges, w[None])[0, :, self.z][:, short]
+            loop = (own @ equations.response(length, short)).reshape(z.size, z.size)
             try:
                 more = np.linalg.solve(np.eye(z.size) - loop, (own @ z.T[..., None]).ravel())
             except np.linalg.LinAlgError:
                 more = np.full(z.size, np.nan)
-            w = w.copy()
-            w[:, short] += more.reshape(z.T.shape).T
+            fed_back[:, short] = more.reshape(z.T.shape).T
+        w = w + fed_back
         source = np.maximum(source, np.abs(w).max(axis=0))
-        trial = self.attempt(edges, w[None], source[None])
+        trial = self.attempt(edges, w[None], source[None], equations)
+        w += equations.wired * trial.signals[0, :, self.z]
+        source = np.maximum(source, np.abs(w).max(axis=0))
         return trial, w, np.maximum(trial.allowed[0, self.z], self.tolerance * source)
 
-    def _response(self, length: float, short: Array) -> Array:
-        """Return the map from `w` to `z` at the nodes, as (channel, node, channel and node)."""
-        key = (length, short.tobytes())
-        if key not in self._responses:
-            model, nodes = self.model, len(self.basis.nodes)
-            size = nodes * int(short.sum())
-            w = np.eye(size).reshape(size, -1, nodes).swapaxes(1, 2)
-            rest, lengths = np.zeros((size, model.order)), np.full(size, length)
-            x = self.integrator.solve(rest, lengths, w @ model.H[:, short].T, chained=False)
-            z = x @ model.F[short].T + w @ model.Dzw[np.ix_(short, short)].T
-            if len(self._responses) * z.size > CACHED_NUMBERS:
-                self._responses.clear()
-            self._responses[key] = np.ascontiguousarray(z.T)
-        return self._responses[key]
+    def _equations(self, wired: Array) -> Equations:
+        key = wired.tobytes()
+        if key not in self._known_equations:
+            self._known_equations[key] = Equations(
+                self.model, wired, self.basis, self._refine, self.end
+            )
+        return self._known_equations[key]
 
     def _segment(self, edges: Array) -> Array:
         """Return the straight part of the input that each piece lies in."""
@@ -220,12 +236,18 @@ class Stepper:
             # A joined piece should pass as it is when it comes out of the delay.
             self.past.extend(edges[1:], signals[..., self.z], trial.allowed[:count, self.z] / 2)
         size = trial.size[:count]
-        if not self.visible.all():
-            self.visible |= (size > ABOVE_NOISE * trial.noise[:count])[:, self.y].any(axis=0)
+        self.cancellations.note(edges[1:], size, trial.sources[:count] @ self._sizes.T)
         self.now, self._area = float(edges[-1]), trial.area[last]
         self.peak = np.maximum(self.peak, size.max(axis=0))
         self._state = signals[last, -1, : self.model.order]
         self.overflowed = not self.peak.max(initial=0.0) < OVERFLOW
+
+    def clear(self, outputs: Array) -> None:
+        """Make the marked outputs exactly zero, as far as the simulation got."""
+        samples = self.samples[:, self.y]
+        samples[outputs & ~np.isnan(samples)] = 0.0
+        if self.outputs is not None:
+            self.outputs.values[..., outputs] = 0.0
 
     def _sample(self, edges: Array, values: Array) -> None:
         clock = self.experiment.clock

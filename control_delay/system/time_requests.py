@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from ..model.realization import Realization
 from ..model.warn import warn_caller
 from ..simulation.experiment import Experiment
 from ..simulation.horizon import FEWEST_INTERVALS, default_horizon, even_grid
-from ..simulation.response import simulate
+from ..simulation.response import Response, simulate, unchecked
+from ..simulation.series import join_series
 from .operands import signal_indices
 from .time_arguments import as_delay_function, as_inputs, as_start, as_times, is_grid
 from .time_data import TimeResponse
@@ -31,7 +32,10 @@ DIRAC_WARNING = (
 
 @dataclass(frozen=True)
 class Request:
-    """A response of one `kind` (step, impulse, initial or forced), with the caller's arguments."""
+    """A response of one `kind` (step, impulse, initial or forced), with the caller's arguments.
+
+    `reported` is another realization of a system at rest, whose states are returned for its own.
+    """
 
     sys: DelayStateSpace
     kind: str
@@ -44,6 +48,7 @@ class Request:
     transpose: bool = False
     return_states: bool = False
     squeeze: bool | None = None
+    reported: Realization | None = None
 
     @property
     def columns(self) -> Array:
@@ -82,7 +87,7 @@ class Request:
         if any(response.impulsive.any() for response in responses):
             warn_caller(DIRAC_WARNING)
         y = np.stack([response.outputs for response in responses], axis=1)
-        x = np.stack([response.states for response in responses], axis=1)
+        x = np.stack(list(map(self._states, experiments, responses)), axis=1)
         u = np.stack([experiment.inputs.T for experiment in experiments], axis=1)
         labels = [sys.input_labels[k] for k in self.columns]
         if self.kind in ("step", "impulse"):
@@ -96,7 +101,7 @@ class Request:
             *(times, y, x),
             issiso=len(y) == 1 and (len(labels) == 1 or is_single),
             output_labels=[sys.output_labels[k] for k in self.rows],
-            state_labels=[f"x[{k}]" for k in range(sys.order)],
+            state_labels=[f"x[{k}]" for k in range(len(x))],
             title=f"{self.kind.capitalize()} response for {sys.name}",
             sysname=sys.name,
             trace_types=[self.kind] * len(responses),
@@ -105,6 +110,12 @@ class Request:
             squeeze=self.squeeze,
             **layout,
         )
+
+    def _states(self, experiment: Experiment, response: Response) -> Array:
+        if self.reported is None:
+            return response.states
+        model, rest = self.reported.select(inputs=self.columns), np.zeros(self.reported.order)
+        return unchecked(model, replace(experiment, state=rest, history=rest)).states
 
 
 def _chosen(key: Any, labels: list[str], kind: str) -> Array:
@@ -118,10 +129,10 @@ def output_times(requests: Sequence[Request], timepts: Any, timepts_num: Any) ->
     count = None if timepts_num is None else as_integer(timepts_num, "timepts_num", 2)
     if timepts is None:
         wishes = [default_horizon(request.model, request.experiments) for request in requests]
-        end, intervals = (max(column) for column in zip(*wishes))
+        end, intervals = max(wish.end for wish in wishes), max(wish.intervals for wish in wishes)
     else:
         end, intervals = as_positive(timepts, "timepts"), FEWEST_INTERVALS
     if count is not None:
         return np.linspace(0, end, count)
-    delays = np.concatenate([request.model.channel_tau for request in requests])
+    delays = np.concatenate([join_series(request.model).channel_tau for request in requests])
     return even_grid(end, intervals, delays, fixed_end=timepts is not None)

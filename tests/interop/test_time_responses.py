@@ -6,6 +6,7 @@ import control as ct
 import numpy as np
 import pytest
 from matplotlib.text import Text
+from scipy.special import gammainc, gammaincinv
 
 import control_delay as cd
 from tests import systems
@@ -61,6 +62,44 @@ def test_ordinary_systems_keep_their_defaults_and_gain_uneven_grids():
     times = 1e-9 * np.array([0, 0.1, 1, 5])
     y = cd.step_response(1 / (1e-9 * s + 1), times).outputs
     np.testing.assert_allclose(y, 1 - np.exp(-1e9 * times), atol=1e-10)
+
+
+@pytest.mark.parametrize("times", [[0, 1, 2, 3], [0, 1, 2.5, 3], None])
+def test_an_open_time_base_is_continuous(times):
+    for G in (ct.tf(1, [1, 1], None), ct.ss(-1, 1, 1, 0, None)):
+        step = cd.step_response(G, times)
+        t = step.time
+        np.testing.assert_allclose(step.outputs, 1 - np.exp(-t), atol=1e-10)
+        np.testing.assert_allclose(cd.forced_response(G, t, 1).outputs, step.outputs, atol=1e-10)
+        for decay in (cd.impulse_response(G, times), cd.initial_response(ct.ss(G), times, 1)):
+            np.testing.assert_allclose(decay.outputs, np.exp(-decay.time), atol=1e-10)
+        assert cd.step_info(G, times)["RiseTime"] == pytest.approx(np.log(9))
+        assert G.dt is None
+
+
+@pytest.mark.parametrize("lag", [1e-6, 1e-3, 1, 10, 1e4])
+@pytest.mark.parametrize("times", [None, np.linspace(0, 60, 7), np.array([0, 20, 50])])
+def test_transfer_function_of_high_order(lag, times):
+    response = cd.step_response(1 / (lag * s + 1) ** 25, None if times is None else lag * times)
+    np.testing.assert_allclose(response.outputs, gammainc(25, response.time / lag), atol=1e-8)
+    assert 1 < response.time[-1] / lag / gammaincinv(25, 0.98) < 3
+
+
+def test_transfer_function_has_the_states_of_python_control():
+    G = (s + 3) / ((s + 1) * (s**2 + s + 4) * (0.1 * s + 1))
+    for start in (0, [1, 2, 3, 4]):
+        theirs = ct.step_response(ct.ss(G), TIMES, start)
+        ours = cd.step_response(G, TIMES[[0, 1, 5]], start)
+        np.testing.assert_allclose(ours.x, theirs.x[..., [0, 1, 5]], atol=1e-10)
+        np.testing.assert_allclose(ours.y, theirs.y[..., [0, 1, 5]], atol=1e-10)
+    with pytest.raises(ValueError, match="as a StateSpace"):
+        cd.initial_response(1 / (1e4 * s + 1) ** 25, TIMES, 1)
+
+
+def test_common_factors_of_a_transfer_function_are_no_modes():
+    L = 3 / (s - 1)
+    np.testing.assert_allclose(cd.step_response(L / (1 + L), [0, 90, 99]).outputs, [0, 1.5, 1.5])
+    assert cd.step_info(L / (1 + L))["RiseTime"] == pytest.approx(np.log(9) / 2)
 
 
 def test_signals_by_name_and_in_lists():

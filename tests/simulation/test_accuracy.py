@@ -27,9 +27,9 @@ def trials(monkeypatch):
     """The number of pieces in each attempt at a step."""
     counts, attempt = [], stepper.Stepper.attempt
 
-    def counting(self, edges, w, source):
+    def counting(self, edges, w, *more):
         counts.append(len(w))
-        return attempt(self, edges, w, source)
+        return attempt(self, edges, w, *more)
 
     monkeypatch.setattr(stepper.Stepper, "attempt", counting)
     return counts
@@ -204,8 +204,8 @@ def test_stiff_system_in_a_basis_that_mixes_its_modes(trials):
 
     turn = np.array([[0.6, 0.8], [-0.8, 0.6]])
     assert_accurate(response(turn, 1e6), response(np.eye(2), 1e6))
-    with pytest.warns(cd.AccuracyWarning, match="accurate only to"):
-        response(turn, 1e11)  # the matrices hold the slow mode to five digits
+    # These matrices hold the slow mode to five digits.
+    np.testing.assert_allclose(response(turn, 1e11), response(np.eye(2), 1e11), atol=1e-4)
     assert sum(trials) < 5000
 
 
@@ -238,18 +238,40 @@ def test_work_is_linear_in_the_horizon(trials):
     assert sum(trials) - short < 11 * short
 
 
-def test_cancelled_unstable_mode_is_reported():
-    G = (1 / (s - 1) * cd.delay(1)) * ((s - 1) / (s + 1.3))
-    with pytest.warns(cd.AccuracyWarning, match="accurate only to"):
-        cd.step_response(G, 60)
-
-
 def test_response_that_cancels_to_zero_is_no_cause_for_doubt():
     G = cd.delay(1) * (1 / (3 * s + 1)) - 1 / (s + 1 / 3) * cd.delay(1) / 3
     assert np.abs(cd.step_response(G, 10).outputs).max() < 1e-13
 
 
 def test_overflow_is_reported():
-    with pytest.warns(cd.AccuracyWarning, match="overflows"):
-        y = cd.step_response(cd.delay(1) / (s - 10), [0, 2, 100]).outputs
+    G = cd.delay(1) / (s - 10)
+    with pytest.warns(cd.AccuracyWarning, match="overflows.*shorten timepts"):
+        y = cd.step_response(G, [0, 2, 100]).outputs
     assert y[1] == pytest.approx(np.expm1(10) / 10) and np.isnan(y[2])
+    assert_accurate(cd.step_response(G, [0, 50]).y, [0, np.expm1(490) / 10])
+
+
+@pytest.mark.parametrize("closed", [False, True])
+def test_delays_in_series_cost_as_their_sum(closed, trials):
+    def response(delay):
+        L = delay * (0.3 / s)
+        return cd.step_response(cd.feedback(L) if closed else L, UNEVEN).y
+
+    tau = np.random.default_rng(0).uniform(0.005, 0.015, 100)
+    expected, single = response(cd.delay(tau.sum())), len(trials)
+    assert_accurate(response(math.prod(map(cd.delay, tau))), expected[0])
+    assert len(trials) <= 2 * single + 2
+
+
+def test_delays_in_series_keep_their_gains_taps_and_history():
+    first = cd.delay(0.3)
+    L = (1 + 2 * cd.delay(0.2) * -0.4 * cd.delay(0.5)) * first * (1 / (s + 1))
+    loop, times = cd.feedback(L), np.linspace(0, 3, 7)
+    apart = cd.forced_response(loop, times, times, 1, tau=lambda t: loop.tau)
+    assert_accurate(cd.forced_response(loop, times, times, 1).y, apart.y)
+
+
+def test_varying_delays_in_series_stay_apart():
+    times = np.linspace(0, 4, 9)
+    y = cd.forced_response(cd.delay(1) * cd.delay(2), times, times, tau=lambda t: [t / 2] * 2).y
+    assert_accurate(y, times / 4)
