@@ -366,7 +366,7 @@ def radius(diagram, *arguments, **options):
 
 
 # Words of the refusals that the manual allows: jitter with no state behind it, or at a lost place.
-REFUSALS = ("improper", "no state", "place", "moved")
+REFUSALS = ("no state between them", "had to move")
 
 
 def static_radius(diagram):

@@ -11,7 +11,8 @@ import numpy as np
 
 
 def number(value, digits=3):
-    return repr(float(f"{value:.{digits}g}")).removesuffix(".0")
+    """Write a float: python-control multiplies integers out in 64 bits, which overflow."""
+    return repr(float(f"{value:.{digits}g}"))
 
 
 @dataclass
