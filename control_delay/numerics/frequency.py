@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.arrays import EPS, Array
+from ..model.arrays import Array
 from ..model.realization import Realization
 from ..model.structure import balanced, connected_part, has_root_at_zero, reachable
 from .enclosure import invert, solve
@@ -20,7 +20,10 @@ DIRECT_STATES = 16
 DIRECT_POINTS = 12
 
 # A point whose modal sum may have lost more than this, relatively, is solved directly.
+# Where a direct solve is dear, more is allowed: the bound adds up the worst case of every mode.
 MODAL_ACCURACY = 1e-11
+LARGE_MODAL_ACCURACY = 1e-8
+LARGE_STATES = 40
 
 # The series at zero gets this many terms, or as few as keep its work to about so many entries.
 SERIES_TERMS = (3, 12)
@@ -119,17 +122,18 @@ class Evaluator:
         return Modes.of(opened.A, opened.B, opened.C, opened.D)
 
     def _modal(self, points: Array) -> Array:
-        """Close the delays around the modal form; NaN where cancellation may have cost accuracy."""
+        """Close the delays around the modal form; NaN where its rounding may have cost accuracy."""
         model, (p, m) = self.model, self.model.D.shape
         s, phasors = points[:, 0], points[:, None, 1:]
         P = self.modes.at(s)[0]
-        error = EPS * self.modes.bound(np.abs(s[:, None] - self.modes.poles))
+        error = self.modes.rounding(np.abs(s[:, None] - self.modes.poles))
         inverse = phasors.mT * invert(np.eye(model.nchannels) - P[:, p:, m:] * phasors)
         left, right = P[:, :p, m:] @ inverse, inverse @ P[:, p:, :m]
         values = P[:, :p, :m] + left @ P[:, p:, :m]
         error = error[:, :p] + np.abs(left) @ error[:, p:]
         error = error[:, :, :m] + error[:, :, m:] @ np.abs(right)
-        accurate = (error <= MODAL_ACCURACY * np.abs(values)) | ~self._paths
+        accuracy = MODAL_ACCURACY if model.order <= LARGE_STATES else LARGE_MODAL_ACCURACY
+        accurate = (error <= accuracy * np.abs(values)) | ~self._paths
         return np.where(accurate, values, np.nan)
 
     def _direct(self, points: Array) -> Array:

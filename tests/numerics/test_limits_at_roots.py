@@ -101,3 +101,13 @@ def test_an_entry_without_a_path_is_exactly_zero():
     first, second = cd.feedback(7 * e(0.1) / (s + 3)), cd.feedback(90 * e(0.3) / (s + 0.1))
     sys = cd.append(1, second) * np.array([[1, 0], [50, 1]]) * cd.append(first, 1)
     assert not sys(1j * np.geomspace(0.01, 100, 30))[0, 1].any()
+
+
+def test_a_stiff_predictor_is_as_accurate_on_a_grid_as_at_one_point():
+    def loop(s, e, feedback):
+        P = 1 / ((5340 * s + 1) * (28.6 * s + 1) ** 3 * (1.19 * s + 1) ** 4 * (5e-5 * s + 1) ** 9)
+        return feedback(29 * (1 + 1 / (5340 * s)), (1 - e(1.9)) * P) * P * e(2)
+
+    points = 1j * np.geomspace(1e-5, 0.3, 40)
+    exact = loop(points, lambda tau: np.exp(-tau * points), lambda C, P: C / (1 + C * P))
+    assert loop(s, e, cd.feedback)(points) == approx(exact, rel=1e-9, abs=0)
