@@ -8,7 +8,7 @@ import numpy as np
 from ..model.checks import as_positive
 from ..model.errors import AccuracyWarning, UndecidedError
 from ..model.realization import Realization
-from ..model.structure import connected_part
+from ..model.structure import balanced, connected_part
 from ..model.warn import warn_caller
 from ..norms.h2 import h2_norm, has_feedthrough
 from ..norms.hinf import peak_gain
@@ -18,6 +18,12 @@ from .building import has_delay
 
 # Rounding in the frequency response keeps a bracket from getting narrower than this.
 FINEST_TOLERANCE = 1e-10
+
+# python-control's peak gain of a stiff system can be far too low. Up to this many states, it is
+# checked by a search of so many cells, to this accuracy at best.
+CHECKED_STATES = 200
+CHECK_BUDGET = 5000
+CHECK_TOLERANCE = 1e-8
 
 
 def norm(
@@ -71,8 +77,8 @@ def norm(
         return infinite("System is unstable!")
     if not has_delay(system):
         # python-control takes any pole within 1e-8 of the axis to be on it, whatever the time unit.
-        value = float(ct.norm(system, 2 if p == 2 else "inf", tol, False, method))
-        if np.isfinite(value):
+        value = float(ct.norm(_realized(system), 2 if p == 2 else "inf", tol, False, method))
+        if np.isfinite(value) and (p == 2 or not _refuted(model, value, tol)):
             return value
     if p != 2:
         return _peak(model, tol, strong)[0]
@@ -94,11 +100,34 @@ def linfnorm(sys: Any, tol: float = 1e-10, *, strong: bool = False) -> tuple[flo
     (25.907749, 1.0322)
     """
     if not has_delay(sys):
-        return ct.linfnorm(sys, tol)
+        sys = _realized(sys)
+        found = ct.linfnorm(sys, tol)
+        is_checked = (
+            isinstance(sys, ct.StateSpace) and sys.isctime() and sys.nstates <= CHECKED_STATES
+        )
+        if not is_checked or not _refuted(to_model(sys, "sys"), found[0], tol):
+            return found
     model = to_model(sys, "sys")
     if (omega := axis_frequency(connected_part(model))) is not None:
         return np.inf, omega
     return _peak(model, max(as_positive(tol, "tol"), FINEST_TOLERANCE), strong)
+
+
+def _realized(sys: Any) -> Any:
+    """Realize a continuous transfer function; python-control's conversion drops small coefficients."""
+    if not (isinstance(sys, ct.TransferFunction) and sys.isctime()):
+        return sys
+    model = balanced(to_model(sys, "the system"))
+    return ct.ss(model.A, model.B, model.C, model.D, dt=0)
+
+
+def _refuted(model: Realization, gain: float, tol: float) -> bool:
+    """Tell whether a claimed peak gain lies outside the bracket of a short search."""
+    if model.order > CHECKED_STATES or (np.isinf(gain) and axis_frequency(model) is not None):
+        return False
+    tol = max(tol, CHECK_TOLERANCE)
+    peak = peak_gain(model, rtol=tol, budget=CHECK_BUDGET)
+    return not peak.lower * (1 - 2 * tol) <= gain <= peak.upper * (1 + 2 * tol)
 
 
 def _peak(model: Realization, tol: float, strong: bool) -> tuple[float, float]:

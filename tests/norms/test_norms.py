@@ -75,14 +75,32 @@ def test_linfnorm_of_unstable_systems():
 
 def test_ordinary_systems_and_bad_arguments():
     plant = 1 / (s**2 + s + 1)
-    assert cd.norm(plant) == ct.norm(plant)
+    assert cd.norm(ct.ss(plant)) == ct.norm(plant)
+    assert cd.norm(plant) == pytest.approx(ct.norm(plant), rel=1e-14)
     assert cd.norm(plant * e(2), tol=1e-10) == pytest.approx(ct.norm(plant), rel=1e-10)
-    assert cd.linfnorm(plant) == ct.linfnorm(plant)
+    assert cd.linfnorm(ct.ss(plant)) == ct.linfnorm(plant)
+    assert cd.linfnorm(plant) == pytest.approx(ct.linfnorm(plant))
+    assert cd.linfnorm(1 / s)[0] == cd.linfnorm(1 / (s**2 + 2))[0] == np.inf
+    assert cd.linfnorm(ct.tf(3, 1))[0] == cd.norm(ct.tf(3, 1), "inf") == pytest.approx(3)
     assert cd.norm(ct.tf(1, [1, -2], 0.1), "inf", print_warning=False) == np.inf
     with pytest.raises(ct.ControlArgument, match="p must be"):
         cd.norm(e(1), 1)
     with pytest.warns(UserWarning, match="feedthrough"):
         assert cd.norm(e(1)) == np.inf
+
+
+@pytest.mark.parametrize(("slow", "fast"), [(5e3, 1e-4), (30, 2e-5)])
+def test_a_stiff_transfer_function_without_delay(slow, fast):
+    def plant(s):
+        return (10 * slow * s + 1) / (
+            (slow * s + 1) ** 3 * (0.2 * s + 1) ** 3 * (fast * s + 1) ** 4
+        )
+
+    omega = np.r_[0, np.geomspace(1e-4, 1e4, 100_000) / slow]
+    gains = np.abs(plant(1j * omega))
+    assert cd.norm(plant(s)) ** 2 == pytest.approx(np.trapezoid(gains**2, omega) / np.pi)
+    assert cd.norm(plant(s), "inf") == pytest.approx(gains.max(), rel=3e-6)
+    assert cd.linfnorm(plant(s), 1e-8)[0] == pytest.approx(gains.max())
 
 
 def scalar_h2(a, b, tau):
