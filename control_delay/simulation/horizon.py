@@ -69,8 +69,10 @@ def default_horizon(model: Realization, experiments: Experiments) -> Horizon:
     A mode that cancels, or that the inputs or outputs miss, thus adds nothing to the horizon.
     """
     scales, dead_time = time_scales(model), longest_dead_time(model)
-    guess = generous_horizon(model, scales)
+    guess, whole = horizons(model, scales)
     first = view = _View(model, experiments, guess)
+    if whole > guess and not view.settles and not view.grows:
+        first = view = _View(model, experiments, whole)
     for _ in range(DOUBLINGS):
         if view.settles or view.grows or scales.growth or _rings_on(scales.modes).any():
             break
@@ -89,16 +91,28 @@ def default_horizon(model: Realization, experiments: Experiments) -> Horizon:
     return Horizon(end, _intervals(view, end), view.settled)
 
 
-def generous_horizon(model: Realization, scales: TimeScales, decay: float = DECAY) -> float:
-    """Return a time in which the dead times pass, and every mode decays by ``exp(-decay)``."""
+def horizons(model: Realization, scales: TimeScales, decay: float = DECAY) -> tuple[float, float]:
+    """Return a time in which every mode shows its size, and one in which it also decays.
+
+    It then falls by ``exp(-decay)``. The first time is shorter only for lightly damped modes, which
+    are costly to follow and often too small to matter.
+    """
+    modes, rings_on = scales.modes, _rings_on(scales.modes)
+    with np.errstate(divide="ignore"):
+        cycles = 2 * np.pi * SHOWN_CYCLES / np.abs(modes.imag)
+        decays = np.where(rings_on, cycles, decay / np.abs(modes.real))
+        # Two close modes can hide each other until they beat.
+        gaps = np.abs(modes[:, None] - modes) + np.diag(np.full(len(modes), np.inf))
+        beats = 2 * np.pi / gaps.min(axis=1, initial=np.inf)
+    shows = np.minimum(decays, np.maximum(cycles, beats))
+    short, long = (_with_delays(model, scales, t.max(initial=0.0)) for t in (shows, decays))
+    return short, long
+
+
+def _with_delays(model: Realization, scales: TimeScales, end: float) -> float:
+    """Add the lags and dead times to the time that the slowest mode needs, and limit growth."""
     modes, dead_time = scales.modes, longest_dead_time(model)
-    lasting = _rings_on(modes)
-    lags = 1 / np.abs(modes.real[~lasting])
-    end = max(
-        # Lags in series add up, as those of a repeated pole do.
-        decay * lags.max(initial=0.0) + np.abs((1 / modes).real).sum(),
-        2 * np.pi * SHOWN_CYCLES / np.abs(modes[lasting]).min(initial=np.inf),
-    )
+    end += np.abs((1 / modes).real).sum()  # lags in series add up, as those of a repeated pole do
     if scales.growth:
         end = min(end, GROWTH / scales.growth)
     lead = max(dead_time, join_series(model).channel_tau.max(initial=0.0))

@@ -15,7 +15,7 @@ from ..model.realization import Realization
 from ..model.structure import connected_part, split_loops
 from ..model.warn import warn_caller
 from ..simulation.experiment import Experiment
-from ..simulation.horizon import DECAY, generous_horizon
+from ..simulation.horizon import DECAY, horizons
 from ..simulation.metrics import Trace, step_figures, without_final_value
 from ..simulation.piecewise import Piecewise
 from ..simulation.response import simulate
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 Figures = list[list[dict[str, float]]]
 
 # A default horizon is doubled, at most this often, until it is this many settling times long.
-DOUBLINGS, SETTLING_TIMES = 8, 1.5
+DOUBLINGS, SETTLING_TIMES = 8, 2.0
 
 # A root this much slower than every other mode is an integrator with rounding.
 AT_ORIGIN = 1e-2
@@ -97,16 +97,16 @@ class _Question:
         if self.span is not None:
             return self._up_to(self.span[1] - self.span[0], model, dead_time, final)
         # No mode is left out for being small, since a late overshoot of any size is a figure.
-        length = generous_horizon(model, time_scales(model), max(DECAY, -2 * np.log(self.band)))
+        length, whole = horizons(model, time_scales(model), max(DECAY, -2 * np.log(self.band)))
         length = max(length, SHORTEST_SHARE * dead_time)
         for _ in range(DOUBLINGS + 1):
             row = self._up_to(dead_time + length, model, dead_time, final)
             times = np.array([e["SettlingTime"] for e in row if np.isfinite(e["Overshoot"])])
-            if (SETTLING_TIMES * (times - dead_time) <= length).all():
+            if (SETTLING_TIMES * times <= dead_time + length).all():
                 break
             if self.is_final_given and np.isnan(times).any():
                 break  # it may never get there
-            length *= 2
+            length = max(2 * length, whole, SETTLING_TIMES * np.nanmax(times, initial=0.0))
         return row
 
     def _up_to(

@@ -119,3 +119,14 @@ def test_span_that_ends_in_the_dead_time():
     for end in (1, 2):
         info = cd.step_info(G, end)
         assert info["Peak"] < 1e-30 and np.isnan(info["RiseTime"])
+
+
+def test_faint_ringing_is_not_followed_to_its_end(monkeypatch):
+    monkeypatch.setattr("control_delay.simulation.stepper.MAX_PIECES", 500)
+    G = cd.delay(1) * (1 / (s + 1) + 1e-9 / (s**2 + 0.001 * s + 1))
+    assert_settles_at(G, 1 + np.log(50))
+
+
+def test_close_modes_that_show_only_when_they_beat():
+    beat = 0.05 / (s**2 + 0.001 * s + 1) - 0.05 / (s**2 + 0.001 * s + 1.002)
+    assert cd.step_info(cd.delay(1) * (1 / (s + 1) + beat))["SettlingTime"] > 2000
