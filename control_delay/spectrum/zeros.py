@@ -32,6 +32,9 @@ LADDER = np.geomspace(GUESSED_RADIANS, 1e7, 100)
 # Two methods agree on a zero, even a double one, to this share of it.
 SAME_ZERO = 1e-6
 
+# Beyond this many radians of the delay, the spacing of the zeros is their scale, not their size.
+PHASE_SCALE = 1e3
+
 
 class NoZeros(ValueError, NotImplementedError):
     """The system has no list of zeros. python-control's plots skip a `NotImplementedError`."""
@@ -108,13 +111,22 @@ class _Search:
         wanted, width = self.model.order + EXTRA_ROOTS, STRIP / self.delay
         return lowest_roots(self.pencil, self.found, near, wanted, -width, width)
 
+    def _confirmed(self, points: Array) -> Array:
+        """Keep the points beside which ``f'/f`` is about their multiplicity over the distance.
+
+        Far right a dead time underflows, and the system matrix is then singular everywhere.
+        """
+        offset = SAME_ZERO * np.minimum(np.abs(points), PHASE_SCALE / self.delay)
+        with np.errstate(all="ignore"):
+            return points[(offset * self.pencil.log_derivative(points + offset)).real > 0.5]
+
     def with_some_on_the_right(self, listed: Array) -> Array:
         """Add the smallest zeros that are found right of the axis, unless the list has them."""
         ladder = 1j * LADDER / self.delay
         for guesses in (self.guesses(GUESSED_RADIANS), ladder):
             self.found.add(guesses[guesses.real > -1 / self.delay], -STRIP / self.delay)
             roots = self.found.roots
-            if (right := roots[roots.real > ON_AXIS * np.abs(roots)]).size:
+            if (right := self._confirmed(roots[roots.real > ON_AXIS * np.abs(roots)])).size:
                 break
         right = right[np.abs(right) <= np.sort(np.abs(right))[:EXTRA_ROOTS].max(initial=0.0)]
         gaps = np.abs(right[:, None] - listed).min(axis=1, initial=np.inf)

@@ -80,6 +80,20 @@ def test_zeros_that_reach_the_right_only_at_high_frequency():
     assert np.abs(1e-3 * (zeros + 1) * np.exp(-zeros) + 1).max() < 1e-9
 
 
+@pytest.mark.filterwarnings("ignore:the list is not complete")
+def test_a_dead_time_that_underflows_makes_no_zero():
+    lag, integrator = 1 / (1.5e-5 * s + 1), 1 / (9.22e-5 * s)
+    top = [
+        2.33 * integrator * lag / (1e-7 * s + 1),
+        0.133 * integrator * (4.89e-7 * s + 1) / (1.1e-5 * s + 1),
+    ]
+    G = ct.combine_tf([top, [-0.19 * lag, 2.31 * (1.02e-6 * s + 1) * lag]])
+    sys = cd.feedback(1.29 * G * cd.delay(7.8e-7))[0, 0]
+    zeros = sys.zeros()
+    right = zeros[zeros.real > 0]
+    assert right.size and (np.abs(sys(right)) < 1e-4 * np.abs(sys(right + 1e5))).all()
+
+
 def test_a_chain_on_the_right_does_not_hide_a_slow_zero():
     with pytest.warns(UserWarning, match="along Re s = 4.605"):
         zeros = ((s - 0.1) / (s + 1) * (1 + 100 * cd.delay(1))).zeros()
