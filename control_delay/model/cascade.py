@@ -91,6 +91,7 @@ def _sections(poles: list[complex], zeros: list[complex]) -> tuple[list[_Section
     """Put each zero beside a pole near it, and return those for which there is no room.
 
     Sections with and without feedthrough alternate, so that few signals are sums of many terms.
+    The slowest lags are at the ends, where the derivative of a fast one would be a small difference.
     """
     sections, spare = [_Section([pole]) for pole in sorted(poles, key=abs)], []
     for zero in sorted(zeros, key=lambda zero: (-_degree(zero), zero not in poles, abs(zero))):
@@ -107,8 +108,9 @@ def _sections(poles: list[complex], zeros: list[complex]) -> tuple[list[_Section
         else:
             spare.append(zero)
     biproper = [x for x in sections if not x.relative_degree]
-    pairs = zip_longest(biproper, [x for x in sections if x.relative_degree])
-    return [section for pair in pairs for section in pair if section], spare
+    lags = [x for x in sections if x.relative_degree]
+    inner = [section for pair in zip_longest(lags[1:], biproper) for section in pair if section]
+    return inner + lags[:1], spare
 
 
 def _chain(numerator: Array, factors: list[Array]) -> Realization:

@@ -18,10 +18,17 @@ PRODUCT_ROUNDING = 4 * EPS
 # Conversions from a state space leave an integrator this far off, relative to the fastest root.
 CONVERSION_ROUNDING = 16 * EPS
 
+# Clouds of roots that run into each other can pass for repeated roots one by one, and not together.
+# So ever more distance from the other roots is asked of them.
+ISOLATIONS = (0.0, 10.0, np.inf)
+
 GAUSS_NEWTON_STEPS = 12
 
 # A step along directions that the coefficients determine less well than this would be noise.
 WEAKEST_DIRECTIONS = (1e-13, 1e-8)
+
+# Distinct roots in the upper half-plane, each with its multiplicity.
+Structure = tuple[tuple[complex, int], ...]
 
 
 @dataclass(frozen=True)
@@ -86,8 +93,7 @@ def _roots_of_scaled(p: Array) -> Array | None:
     upper = guesses[guesses.imag >= 0]
     terms = product([_Factor(factor_of(root)).terms for root in upper])
     allowed = PRODUCT_ROUNDING * len(guesses) * terms
-    clusters, simple = _clusters(p, allowed, guesses), [(root, 1) for root in upper]
-    for structure in (clusters, simple) if max(k for _, k in clusters) > 1 else (simple,):
+    for structure in (_clusters(p, allowed, guesses, gap) for gap in ISOLATIONS):
         factors = _fit(p, [_first_factor(p, allowed, *cluster) for cluster in structure])
         if factors is not None:
             roots = np.concatenate([np.tile(_roots_of_factor(f), f.power) for f in factors])
@@ -114,23 +120,28 @@ def _reaches_axis(p: Array, allowed: Array, root: complex) -> bool:
     return _vanishes(p, allowed, 1j * root.imag + root.real * np.array([0.0, 0.37, 0.71]))
 
 
-def _clusters(p: Array, allowed: Array, guesses: Array) -> list[tuple[complex, int]]:
-    """Group computed roots into the largest sets that are one repeated root up to rounding."""
+def _clusters(p: Array, allowed: Array, guesses: Array, isolation: float) -> Structure:
+    """Group computed roots into the largest sets that are one repeated root up to rounding.
+
+    All other roots must be `isolation` times further from a set than its members are apart.
+    """
     found, left = [], guesses
     while (left.imag >= 0).any():
         seed = left[left.imag >= 0][0]
         left = left[np.argsort(np.abs(left - seed))]
         root, count = seed, 1
-        # Between two members of a cluster the polynomial is all rounding.
-        for size in range(2, len(left) + 1):
-            if not _vanishes(p, allowed, left[:size].mean()):
-                continue
-            if (center := _repeated_root(p, allowed, left[:size])) is not None:
-                root, count = center, size
-        found.append((root, count))
+        # Between the members of a cluster the polynomial is all rounding.
+        means = np.cumsum(left) / np.arange(1, len(left) + 1)
+        is_noise = np.abs(np.polyval(p, means)) <= np.polyval(allowed, np.abs(means))
+        for size in np.flatnonzero(is_noise[1:]) + 2:
+            distances = np.r_[np.sort(np.abs(guesses - means[size - 1])), np.inf]
+            is_apart = distances[size] > isolation * distances[size - 1]
+            if is_apart and (center := _repeated_root(p, allowed, left[:size])) is not None:
+                root, count = center, int(size)
+        found.append((complex(root), count))
         left = left[count:]
     is_whole = sum(count * (2 if root.imag else 1) for root, count in found) == len(guesses)
-    return found if is_whole else [(root, 1) for root in guesses[guesses.imag >= 0]]
+    return tuple(found if is_whole else [(root, 1) for root in guesses[guesses.imag >= 0]])
 
 
 def _repeated_root(p: Array, allowed: Array, members: Array) -> complex | None:

@@ -7,6 +7,10 @@ import numpy as np
 from ..model.arrays import EPS, Array
 
 NEWTON_STEPS = 14
+ABERTH_STEPS = 40
+
+# Rounding alone does not make the Newton steps at all roots of a cluster fall by this factor.
+FAR_BETTER = 1e-3
 
 # A Newton step below this share of the root has converged; two roots within SAME_ROOT are one.
 CONVERGED = 1e-13
@@ -136,13 +140,13 @@ class RootSet:
         circles = np.array(self._circles, dtype=complex).reshape(-1, 2)
         return (np.abs(points[:, None] - circles[:, 0]) < circles[:, 1].real).any(axis=1)
 
-    def _resolve(self, point: complex, step: float) -> None:
+    def _resolve(self, point: complex, step: float, widest: float = np.inf) -> None:
         """Replace what is known around a point by the roots that a contour integral finds there."""
         if self._is_resolved(np.array([point]))[0]:
             return
         scale = float(self._scale(np.array(point)))
         radius, best = max(16 * step, 1e-7 * min(scale, 1e3 / self.delay)), None
-        while radius < max(0.5 * min(scale, 1 / self.delay), 17 * step):
+        while radius < min(max(0.5 * min(scale, 1 / self.delay), 17 * step), widest):
             # A circle that would cut the real axis is centred on it, to keep the symmetry.
             center = point if point.imag > radius else complex(point.real)
             size = radius + abs(point - center)
@@ -155,13 +159,48 @@ class RootSet:
                 if noise * size < CONVERGED * scale:
                     break
             radius *= 4
-        if best is not None:
-            _, center, size, moments, noise = best
-            inside = center + size * _roots_from_moments(moments, noise, center.imag == 0)
-            inside = self._tidy(self._polish(inside, 8 * noise * size))
-            outside = self._upper[np.abs(self._upper - center) >= size]
-            self._upper = np.r_[outside, inside[inside.imag >= 0]]
+        if best is None:
+            return
+        _, center, size, moments, noise = best
+        inside = center + size * _roots_from_moments(moments, noise, center.imag == 0)
+        inside = self._polish(inside, 8 * noise * size)
+        self._upper = self._upper[np.abs(self._upper - center) >= size]
+        if (apart := self._taken_apart(inside, center, size)) is None:
+            inside = self._tidy(inside)
+            self._upper = np.r_[self._upper, inside[inside.imag >= 0]]
             self._circles.append((center, size))
+            return
+        points, steps = apart
+        points = self._tidy(points.real + 1j * np.abs(points.imag))
+        is_simple = steps <= self._tolerance(points, CONVERGED)
+        self._upper = np.r_[self._upper, self._distinct(points[is_simple])[0]]
+        for member, last in zip(points[~is_simple], steps[~is_simple]):
+            self._resolve(member, last, size / 4)
+
+    def _taken_apart(
+        self, cluster: Array, center: complex, size: float
+    ) -> tuple[Array, ...] | None:
+        """Return far better roots than those from the moments, with their Newton steps, or None.
+
+        Moments cannot tell many roots of different spacing apart. Aberth's iteration moves all of
+        them at once, each kept off by the others, and gains nothing only where rounding prevails.
+        """
+        before = self._newton_steps(cluster)
+        if (before <= self._tolerance(cluster, SAME_ROOT)).all():
+            return None
+        points = cluster + before.max() * np.exp(1j * (1 + 2.4 * np.arange(len(cluster))))
+        for _ in range(ABERTH_STEPS):
+            gaps = points[:, None] - points + np.diag(np.full(len(points), np.inf))
+            moves = np.nan_to_num(1 / (self.log_derivative(points) - (1 / gaps).sum(axis=1)))
+            points = points - moves
+            if (np.abs(moves) <= self._tolerance(points, CONVERGED)).all():
+                break
+        after = self._newton_steps(points)
+        is_better = after.max() < FAR_BETTER * before.max() and np.abs(points - center).max() < size
+        return (points, after) if is_better else None
+
+    def _newton_steps(self, points: Array) -> Array:
+        return np.nan_to_num(1 / np.abs(self.log_derivative(points)))
 
     def _moments(self, center: complex, radius: float) -> tuple[Array, float]:
         """Return the power sums of the roots inside a circle, scaled to it, and their error."""
