@@ -12,7 +12,7 @@ from ..independent.family import Family
 from ..independent.measures import as_norm, as_weight
 from ..independent.sufficient import MeasureVerdict, measure_margin, measure_test
 from ..model.arrays import Array
-from ..model.checks import as_choice, as_integer
+from ..model.checks import as_choice, as_integer, in_delay_order
 from ..model.results import Bound
 from ..model.uncertainty import Parametric
 
@@ -61,6 +61,7 @@ def delay_independent_test(
     (True, False)
     """
     budget = None if budget is None else as_integer(budget, "budget", 1)
+    max_delay = in_delay_order(max_delay, "max_delay", self.delay_names)
     decay = Decay.of(decay_rate, max_delay, len(self.tau))
     return exact.independent_test(self._model, decay, budget, progress)
 
@@ -103,6 +104,7 @@ def commensurate_test(
     >>> sys.delay_independent_test().stable
     False
     """
+    max_delay = in_delay_order(max_delay, "max_delay", self.delay_names)
     decay = Decay.of(decay_rate, max_delay, len(self.tau))
     return exact.commensurate_test(self._model, decay, as_choice(method, "method", METHODS))
 
@@ -189,6 +191,7 @@ def matrix_measure_test(
     -0.6
     """
     family = Family.of(self._model, uncertainty, "matrix_measure_test")
+    max_delay = in_delay_order(max_delay, "max_delay", self.delay_names)
     return measure_test(family, *_options(family, p, T, condition, decay_rate, max_delay))
 
 
@@ -221,6 +224,7 @@ def matrix_measure_margin(
     if uncertainty is None:
         raise TypeError("uncertainty is None; give the uncertainty that is to be scaled")
     family = Family.of(self._model, uncertainty, "matrix_measure_margin")
+    max_delay = in_delay_order(max_delay, "max_delay", self.delay_names)
     return measure_margin(family, *_options(family, p, T, condition, decay_rate, max_delay))
 
 

@@ -30,6 +30,7 @@ PER_DELAY = {
     "delay_margin": lambda v: TWO.delay_margin(v, rtol=0.1).lower,
     "stability_windows": lambda v: list(TWO.stability_windows(5, v)),
     "comparison_system": lambda v: TWO.comparison_system(v)(1j),
+    "decay": lambda v: TWO.matrix_measure_test(decay_rate=0.1, max_delay=v).value,
     "certify": lambda v: str(TWO.certify(v, order=3)),
     "worst_case_gain": lambda v: TWO.worst_case_gain(v, rtol=0.1).upper,
     "stability_radius": lambda v: TWO.stability_radius(weights=v, method="small_gain").lower,
