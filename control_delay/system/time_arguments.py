@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from ..model.arrays import Array
-from ..model.checks import as_array, as_delays
+from ..model.checks import as_array, as_delays, in_delay_order
 from ..simulation.experiment import SAME_INSTANT
 
 ALIASES = {
@@ -110,7 +110,9 @@ def as_start(
     return (checked(start) if state is None else state), checked
 
 
-def as_delay_function(tau: Any, count: int, times: Array) -> Callable[[float], Array] | None:
+def as_delay_function(
+    tau: Any, names: tuple[str | None, ...], times: Array
+) -> Callable[[float], Array] | None:
     """Return a function that checks the delays that `tau` gives at each time."""
     if tau is None:
         return None
@@ -121,7 +123,8 @@ def as_delay_function(tau: Any, count: int, times: Array) -> Callable[[float], A
         )
 
     def checked(t: float) -> Array:
-        return as_delays(tau(t), f"tau({t:g})", count)
+        name = f"tau({t:g})"
+        return as_delays(in_delay_order(tau(t), name, names), name, len(names))
 
     for t in np.linspace(times[0], times[-1], PROBES).tolist():
         if not np.array_equal(checked(t), checked(t)):

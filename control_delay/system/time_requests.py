@@ -77,7 +77,7 @@ class Request:
         if self.kind == "impulse":
             return [Experiment(times, rest, state, history, impulse=unit) for unit in np.eye(m)]
         inputs = as_inputs(self.inputs, m, len(times), self.transpose)
-        delays = as_delay_function(self.tau, len(self.sys.tau), times)
+        delays = as_delay_function(self.tau, self.sys.delay_names, times)
         return [Experiment(times, inputs, state, history, delays=delays)]
 
     def respond(self, times: Array) -> TimeResponse:

@@ -22,6 +22,7 @@ TWO = cd.DelayStateSpace(-0.5, [-1, -0.25], [0.3, 0.6], delay_names=["a", "b"])
 SWAPPED = pd.Series({"b": 0.2, "a": 0.7})
 
 PER_DELAY = {
+    "varying": lambda v: TWO.forced_response([0, 1], 1, tau=lambda t: v).outputs[-1],
     "with_tau": lambda v: TWO.with_tau(v).tau.tolist(),
     "constructor": lambda v: cd.DelayStateSpace(-2, [1, 0.5], v, delay_names=["a", "b"])(1j),
     "from_lft": lambda v: cd.DelayStateSpace.from_lft(
