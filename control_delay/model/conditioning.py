@@ -13,7 +13,7 @@ import numpy as np
 import scipy.linalg
 
 from .arrays import CANCELLATION, Array, balance
-from .graph import cycles
+from .graph import cycles, reachable
 from .realization import Realization
 from .structure import has_root_at_zero
 
@@ -55,16 +55,39 @@ def condition(model: Realization) -> Conditioned:
     ]
     if not blocks or has_root_at_zero(model):
         return Conditioned(model)
-    matrix, Fn = model.matrix.copy(), model.Fn.copy()
-    basis, inverse = np.eye(model.order), np.eye(model.order)
+    n = model.order
+    # Changes of basis act on the rows and columns of the matrix, on the columns below it, and on the
+    # rows beside it.
+    rows, columns = model.matrix.shape
+    table = np.zeros((rows + model.nchannels + n, columns + n))
+    table[:rows, :columns], table[rows:, :n] = model.matrix, np.vstack([model.Fn, np.eye(n)])
+    table[:n, columns:] = np.eye(n)
     with localcontext(Context(DIGITS)):
+        table = _exact(table)
         for block in blocks:
             V, W, inner = _by_time_scale(model.A[np.ix_(block, block)])
-            matrix[block], Fn[:, block] = W @ _exact(matrix[block]), _exact(Fn[:, block]) @ V
-            matrix[:, block] = _exact(matrix[:, block]) @ V
-            matrix[np.ix_(block, block)] = inner
-            basis[np.ix_(block, block)], inverse[np.ix_(block, block)] = V, W
-    return Conditioned(model.with_matrix(matrix, Fn=Fn), basis, inverse)
+            table[block], square = W @ table[block], np.ix_(block, block)
+            table[:, block] = table[:, block] @ V
+            table[square] = _exact(inner)
+            _settle_fast_modes(table, n, block[next(b for b in cycles(inner) if 0 in b)])
+    table = table.astype(float)
+    conditioned = model.with_matrix(table[:rows, :columns], Fn=table[rows:-n, :n])
+    return Conditioned(conditioned, table[-n:, :n], table[:n, columns:])
+
+
+def _settle_fast_modes(table: Array, n: int, fast: Array) -> None:
+    """Count fast states from the values at which the slower states upstream of them hold them.
+
+    Otherwise those values, which are large, cancel wherever both are read.
+    """
+    A, is_fast = table[:n, :n].astype(float), np.isin(np.arange(n), fast)
+    slow = np.flatnonzero(reachable(A.T != 0, is_fast) & ~is_fast)
+    own, upstream = A[np.ix_(fast, fast)], A[np.ix_(slow, slow)]
+    slowest, rates = np.abs(np.linalg.eigvals(own)).min(), np.abs(np.linalg.eigvals(upstream))
+    if slow.size and slowest > SCALE_GAP * rates.max():
+        held = _exact(scipy.linalg.solve_sylvester(own, -upstream, -A[np.ix_(fast, slow)]))
+        table[fast] -= held @ table[slow]
+        table[:, slow] += table[:, fast] @ held
 
 
 def eigenvalues(A: Array) -> Array:

@@ -76,12 +76,16 @@ def from_delayed_fractions(
         for i, j in np.ndindex(tau.shape):
             line = Realization.delays([tau[i, j]], [0])
             line = line.marked_as_moved() if comes_first[i, j] else line
-            delayed[i][j] = in_series(line, entries[i][j], reverse=comes_first[i, j])
+            delayed[i][j] = in_series(line, entries[i][j], reverse=bool(comes_first[i, j]))
         return deflated(from_entries(delayed))
 
     undamped = np.array([[count_undamped(entry) > 0 for entry in row] for row in entries])
     row_shares_more = undamped.sum(axis=1, keepdims=True) > undamped.sum(axis=0)
-    choices = [np.zeros_like(undamped), np.ones_like(undamped), undamped & row_shares_more]
+    choices = [
+        np.zeros_like(undamped),
+        np.ones_like(undamped),
+        undamped & row_shares_more,
+    ]
     return min(map(with_delays, choices[: 2 + choices[2].any()]), key=_redundancy)
 
 

@@ -13,7 +13,7 @@ from math import ceil
 import numpy as np
 import scipy.linalg
 
-from ..model.arrays import Array, clean_product, rank_factors
+from ..model.arrays import Array, balance, clean_product, rank_factors
 from ..model.errors import LimitError
 from ..model.realization import Realization
 from ..model.structure import (
@@ -195,7 +195,7 @@ def _integrals(A: Array, time: float) -> list[Array]:
     n = len(A)
     if not n or time <= 0:
         return [np.eye(n), 0 * A, 0 * A]
-    A, (scale, _) = scipy.linalg.matrix_balance(A, permute=False, separate=True)
+    A, scale = balance(A)
     exponential = scipy.linalg.expm(
         scipy.linalg.block_diag(A * time, 0 * A, 0 * A) + np.eye(3 * n, k=n)
     )

@@ -137,7 +137,7 @@ def commensurate_radius(
             f"uncertainty must be a Parametric, not {type(uncertainty).__name__}; "
             "matrix_measure_margin() takes the other descriptions"
         )
-    return radius.commensurate_radius(self._model, uncertainty, bool(balance))
+    return radius.commensurate_radius(self._typed, uncertainty, bool(balance))
 
 
 def matrix_measure_test(
@@ -190,7 +190,7 @@ def matrix_measure_test(
     >>> round(sys.matrix_measure_test(p=1, T=[[2, 1], [-1, -1]]).value, 6)
     -0.6
     """
-    family = Family.of(self._model, uncertainty, "matrix_measure_test")
+    family = Family.of(self._typed, uncertainty, "matrix_measure_test")
     max_delay = in_delay_order(max_delay, "max_delay", self.delay_names)
     return measure_test(family, *_options(family, p, T, condition, decay_rate, max_delay))
 
@@ -223,7 +223,7 @@ def matrix_measure_margin(
     """
     if uncertainty is None:
         raise TypeError("uncertainty is None; give the uncertainty that is to be scaled")
-    family = Family.of(self._model, uncertainty, "matrix_measure_margin")
+    family = Family.of(self._typed, uncertainty, "matrix_measure_margin")
     max_delay = in_delay_order(max_delay, "max_delay", self.delay_names)
     return measure_margin(family, *_options(family, p, T, condition, decay_rate, max_delay))
 

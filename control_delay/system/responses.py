@@ -188,7 +188,7 @@ def sample(
         name = prefix + self.name + suffix if name is None else name
         kwargs = {"inputs": self.input_labels, "outputs": self.output_labels, **kwargs}
     kwargs.setdefault("remove_useless_states", False)
-    return ct.ss(*zero_order_hold(self._model, period), period, name=name, **kwargs)
+    return ct.ss(*zero_order_hold(self._typed, period), period, name=name, **kwargs)
 
 
 def minreal(self: DelayStateSpace, tol: float | None = None) -> DelayStateSpace:

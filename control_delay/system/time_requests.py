@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -71,6 +71,9 @@ class Request:
         """Return one experiment for each trace."""
         m = len(self.columns)
         state, history = as_start(self.initial_state, self.history, self.sys.order, times[0])
+        if (inverse := self.sys._conditioned.inverse) is not None:
+            typed, state = history, inverse @ state
+            history = (lambda t: inverse @ typed(t)) if callable(typed) else inverse @ typed
         rest = np.zeros((len(times), m))
         if self.kind == "step":
             return [Experiment(times, rest + unit, state, history) for unit in np.eye(m)]
@@ -78,6 +81,8 @@ class Request:
             return [Experiment(times, rest, state, history, impulse=unit) for unit in np.eye(m)]
         inputs = as_inputs(self.inputs, m, len(times), self.transpose)
         delays = as_delay_function(self.tau, self.sys.delay_names, times)
+        if delays is not None and self.model.moved:
+            delays = _in_typed_places(self.model, delays, times[0])
         return [Experiment(times, inputs, state, history, delays=delays)]
 
     def respond(self, times: Array) -> TimeResponse:
@@ -113,9 +118,24 @@ class Request:
 
     def _states(self, experiment: Experiment, response: Response) -> Array:
         if self.reported is None:
-            return response.states
+            basis = self.sys._conditioned.basis
+            return response.states if basis is None else basis @ response.states
         model, rest = self.reported.select(inputs=self.columns), np.zeros(self.reported.order)
         return unchecked(model, replace(experiment, state=rest, history=rest)).states
+
+
+def _in_typed_places(
+    model: Realization, delays: Callable[[float], Array], start: float
+) -> Callable[[float], Array]:
+    """Return the same delays, with a check that those which the algebra has moved stay constant."""
+    first = delays(start)
+
+    def checked(t: float) -> Array:
+        values = delays(t)
+        model.require_typed_places(np.flatnonzero(values != first), "a response with tau=")
+        return values
+
+    return checked
 
 
 def _chosen(key: Any, labels: list[str], kind: str) -> Array:
