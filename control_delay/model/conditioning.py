@@ -90,21 +90,6 @@ def _settle_fast_modes(table: Array, n: int, fast: Array) -> None:
         table[:, slow] += table[:, fast] @ held
 
 
-def eigenvalues(A: Array) -> Array:
-    """Return the eigenvalues of an irreducible block, with slow ones accurate beside fast ones."""
-    if not 2 < len(A) <= LARGEST_BLOCK:
-        return np.linalg.eigvals(A).astype(complex)
-    A = balance(A)[0]
-    values, left, right = scipy.linalg.eig(A, left=True)
-    size, rates = np.abs(A).max(), np.abs(values)
-    # Rounding moves an eigenvalue by `size` over the cosine of its two eigenvectors.
-    is_accurate = size < ILL_CONDITIONED * rates * np.abs((left.conj() * right).sum(axis=0))
-    if is_accurate.all() or size < SCALE_GAP**2 * rates.min():
-        return np.asarray(values)
-    A = _by_time_scale(A)[2]
-    return np.concatenate([np.linalg.eigvals(A[np.ix_(b, b)]) for b in cycles(A)]).astype(complex)
-
-
 def _is_worth_changing(A: Array) -> bool:
     """Tell whether a block is ill-conditioned, yet has no mode within rounding of the axis."""
     A = balance(A)[0]

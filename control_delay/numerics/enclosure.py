@@ -22,6 +22,9 @@ ROUNDING = 4 * EPS
 # Beyond this many radians, the whole disc encloses a phasor better than its tangent does.
 WIDE_ANGLE = 1.2
 
+# A contraction must shrink some vector by this share, which rounding cannot hide in any entry.
+SHRINKING = 1e-10
+
 # From this order on, LAPACK's own inverse, one matrix at a time, beats a batched solve.
 LARGE_ORDER = 32
 
@@ -78,7 +81,7 @@ def is_contraction(sizes: Array) -> Array:
         return sizes[..., 0, 0] < 1
     finite = _is_finite(sizes)
     gap = np.eye(sizes.shape[-1]) - np.where(finite[..., None, None], sizes, 0.0)
-    vector = solve(gap, np.ones((*sizes.shape[:-1], 1)))
+    vector = solve(gap - SHRINKING * np.eye(sizes.shape[-1]), np.ones((*sizes.shape[:-1], 1)))
     # Any positive vector that the matrix shrinks is a proof, however it was found.
     return finite & np.asarray(((vector > 0) & (gap @ vector > 0)).all(axis=(-2, -1)))
 

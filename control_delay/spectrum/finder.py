@@ -10,12 +10,14 @@ import numpy as np
 
 from ..model.arrays import Array
 from ..model.errors import LimitError, UndecidedError
+from ..model.graph import cycles
 from ..model.pade import pade_matrices
 from ..model.realization import Realization
 from ..numerics.box import PrecisionReached
 from ..numerics.frequency import in_batches
 from ..numerics.loop import Loop
 from .count import COUNT_BUDGET, count_right_of, line_height, loop_eigenvalues
+from .eigenvalues import refined_eigenvalues
 from .neutral import chain_abscissa
 from .refine import LARGEST_EXPONENT, RootSet
 
@@ -29,6 +31,9 @@ MAX_ORDER = 40
 # Up to this many roots are cheap enough to be found without estimating their number first.
 FEW_ROOTS = 100
 
+# A pole below this share of the rate of its loop is an integrator with rounding.
+SLOWEST_SHARE = 1e-12
+
 
 class RootFinder:
     """The roots of a loop with positive, distinct delays and no inputs or outputs."""
@@ -36,7 +41,7 @@ class RootFinder:
     def __init__(self, model: Realization) -> None:
         self.loop = Loop(model)
         self.delay = float(model.channel_tau.max())
-        self.found = RootSet(self.loop.log_derivative, self.delay, self.loop.slow_rate)
+        self.found = RootSet(self.loop.log_derivative, self.delay, _slowest_rate(self.loop))
         self._heights: dict[float, tuple[float, bool]] = {}
         # The first order is as high as it can be without dominating the cost of the eigenvalues.
         weight = float(model.channel_tau.sum()) / self.delay
@@ -59,7 +64,7 @@ class RootFinder:
             orders[:] = 0  # the blocks' fast poles would drown the system's in rounding
         orders[model.tau < 1e-6 * self.delay] = 0
         A = pade_matrices(model, orders, center if center.imag else center.real)[0]
-        values = np.linalg.eigvals(A) if np.isfinite(A).all() else np.zeros(0)
+        values = refined_eigenvalues(A) if np.isfinite(A).all() else np.zeros(0)
         return values[values.imag >= 0]
 
     def search(self, center: complex, radians: float, left: float) -> None:
@@ -185,6 +190,14 @@ class RootFinder:
                 except PrecisionReached:
                     width *= 63
         return self.complete(probe)
+
+
+def _slowest_rate(loop: Loop) -> float:
+    """Return the scale of the slowest roots, from the poles that sections of the loop show exactly."""
+    A = loop.model.A
+    sections = [A[np.ix_(block, block)] for block in cycles(A) if len(block) <= 2]
+    rates = np.abs(np.concatenate([[], *map(np.linalg.eigvals, sections)]))
+    return float(rates[rates > SLOWEST_SHARE * loop.slow_rate].min(initial=loop.slow_rate))
 
 
 def too_many(count: float, line: float) -> LimitError:

@@ -5,11 +5,11 @@ import numpy as np
 from ..model.arrays import Array
 from ..model.errors import UndecidedError
 from ..numerics.enclosure import is_contraction
-from ..numerics.frequency import batches
+from ..numerics.frequency import batch_size
 from ..numerics.loop import Loop
 from .neutral import feedthrough_bound
 
-# Heights are tried on a ladder of this ratio, from a rung that is certainly high enough.
+# Heights are tried on a ladder of this ratio, so many at a time, from a rung that is high enough.
 RUNG = 1.5
 RUNGS = 64
 
@@ -26,11 +26,13 @@ def root_free_height(loop: Loop, line: float = 0.0, strong: bool = True) -> floa
     W = feedthrough_bound(loop, line, strong)
     gain = np.linalg.norm(np.abs(modes.B[:, m:]) @ W @ np.abs(modes.C[p:]))
     top = 2 * (np.abs(modes.poles.imag).max(initial=0.0) + np.linalg.norm(modes.coupling) + gain)
-    heights, best = (top or loop.slow_rate) / RUNG ** np.arange(RUNGS), np.inf
+    top, best = top or loop.slow_rate, np.inf
     with np.errstate(all="ignore"):
-        for part in batches(RUNGS, 8 * loop.entries):
-            free = is_contraction(1.01 * loop.tail_bound(heights[part], line)[:, p:, m:] @ W)
-            best = heights[part][free].min(initial=best)
+        ladder = RUNG ** -np.arange(min(RUNGS, batch_size(8 * loop.entries)))
+        while best > LOWEST_HEIGHT * loop.slow_rate:
+            heights, top = top * ladder, top * ladder[-1] / RUNG
+            free = is_contraction(1.01 * loop.tail_bound(heights, line)[:, p:, m:] @ W)
+            best = heights[free].min(initial=best)
             if not free.all():
                 break
     if not np.isfinite(best):

@@ -7,7 +7,7 @@ import numpy as np
 from ..model.arrays import EPS, Array
 
 NEWTON_STEPS = 14
-ABERTH_STEPS = 40
+ABERTH_STEPS = 60
 
 # Rounding alone does not make the Newton steps at all roots of a cluster fall by this factor.
 FAR_BETTER = 1e-3
@@ -165,42 +165,18 @@ class RootSet:
         inside = center + size * _roots_from_moments(moments, noise, center.imag == 0)
         inside = self._polish(inside, 8 * noise * size)
         self._upper = self._upper[np.abs(self._upper - center) >= size]
-        if (apart := self._taken_apart(inside, center, size)) is None:
+        points = taken_apart(self.log_derivative, inside, lambda s: self._tolerance(s, CONVERGED))
+        if points is None or np.abs(points - center).max() > size:
             inside = self._tidy(inside)
             self._upper = np.r_[self._upper, inside[inside.imag >= 0]]
             self._circles.append((center, size))
             return
-        points, steps = apart
+        steps = newton_steps(self.log_derivative, points)
         points = self._tidy(points.real + 1j * np.abs(points.imag))
         is_simple = steps <= self._tolerance(points, CONVERGED)
         self._upper = np.r_[self._upper, self._distinct(points[is_simple])[0]]
         for member, last in zip(points[~is_simple], steps[~is_simple]):
             self._resolve(member, last, size / 4)
-
-    def _taken_apart(
-        self, cluster: Array, center: complex, size: float
-    ) -> tuple[Array, ...] | None:
-        """Return far better roots than those from the moments, with their Newton steps, or None.
-
-        Moments cannot tell many roots of different spacing apart. Aberth's iteration moves all of
-        them at once, each kept off by the others, and gains nothing only where rounding prevails.
-        """
-        before = self._newton_steps(cluster)
-        if (before <= self._tolerance(cluster, SAME_ROOT)).all():
-            return None
-        points = cluster + before.max() * np.exp(1j * (1 + 2.4 * np.arange(len(cluster))))
-        for _ in range(ABERTH_STEPS):
-            gaps = points[:, None] - points + np.diag(np.full(len(points), np.inf))
-            moves = np.nan_to_num(1 / (self.log_derivative(points) - (1 / gaps).sum(axis=1)))
-            points = points - moves
-            if (np.abs(moves) <= self._tolerance(points, CONVERGED)).all():
-                break
-        after = self._newton_steps(points)
-        is_better = after.max() < FAR_BETTER * before.max() and np.abs(points - center).max() < size
-        return (points, after) if is_better else None
-
-    def _newton_steps(self, points: Array) -> Array:
-        return np.nan_to_num(1 / np.abs(self.log_derivative(points)))
 
     def _moments(self, center: complex, radius: float) -> tuple[Array, float]:
         """Return the power sums of the roots inside a circle, scaled to it, and their error."""
@@ -220,6 +196,40 @@ class RootSet:
         apart = not steps.any() and np.abs(points - cluster).max() < gap / 10
         drift = abs(points.mean() - cluster.mean()) - self._tolerance(cluster.mean(), CONVERGED)
         return points if apart and drift <= error else cluster
+
+
+def newton_steps(log_derivative: Callable[[Array], Array], points: Array) -> Array:
+    """Return ``|f / f'|``, which estimates the distance to the nearest root."""
+    return np.nan_to_num(1 / np.abs(log_derivative(points)))
+
+
+def taken_apart(
+    log_derivative: Callable[[Array], Array], roots: Array, tolerance: Callable[[Array], Array]
+) -> Array | None:
+    """Return far better values for a set of roots, or None if rounding allows none.
+
+    Aberth's iteration moves all of them at once, each kept off by the others, so that no two end in
+    one simple root, however poor the first values are.
+    """
+    before = newton_steps(log_derivative, roots)
+    if (before <= tolerance(roots) / FAR_BETTER).all():
+        return None
+    points = roots + np.fmin(before, np.abs(roots)) * np.exp(1j + 2.4j * np.arange(len(roots)))
+    moving = np.arange(len(points))
+    for _ in range(ABERTH_STEPS):
+        gaps = points[moving, None] - points
+        repulsion = (1 / np.where(gaps == 0, np.inf, gaps)).sum(axis=1)
+        moves = np.nan_to_num(1 / (log_derivative(points[moving]) - repulsion), posinf=0, neginf=0)
+        points[moving] -= moves
+        if not (moving := moving[np.abs(moves) > tolerance(points[moving])]).size:
+            break
+    # Where a multiple root stays as vague as it was, the others can still gain.
+    after, previous = (
+        np.sort(steps / tolerance(at)).clip(1.0)
+        for steps, at in ((newton_steps(log_derivative, points), points), (before, roots))
+    )
+    is_better = np.mean(np.log(after / previous)) < np.log(FAR_BETTER) / 2
+    return points if is_better or after[-1] < FAR_BETTER * previous[-1] else None
 
 
 def _roots_from_moments(moments: Array, noise: float, real: bool) -> Array:

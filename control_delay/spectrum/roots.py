@@ -6,9 +6,8 @@ import numpy as np
 import scipy.linalg
 
 from ..model.arrays import EPS, Array, balance
-from ..model.conditioning import condition, eigenvalues
+from ..model.conditioning import condition
 from ..model.errors import AccuracyWarning, UndecidedError
-from ..model.graph import cycles
 from ..model.realization import Realization
 from ..model.structure import (
     has_root_at_zero,
@@ -25,6 +24,7 @@ from ..numerics.enclosure import solve
 from ..numerics.loop import Loop
 from .count import count_right_of
 from .dominant import CHAIN_GAPS, dominant_roots, lowest_roots
+from .eigenvalues import eigenvalues
 from .finder import FEW_ROOTS, RootFinder
 from .neutral import chain_abscissa, is_strongly_stable
 from .refine import rightmost_first
@@ -48,14 +48,14 @@ MAX_CANCELLING_CHANNELS = 16
 
 def poles(model: Realization, line: float | None = None) -> Array:
     """Return the roots on or right of a line, or the dominant ones, rightmost first."""
-    eigenvalues, finders = _factors(model)
+    fixed, finders = _factors(model)
     if line is None:
         lists = [_dominant(finder) for finder in finders]
         line = max((bound for _, bound in lists), default=-np.inf)
     else:
         lists = [(finder.right_of(line), line) for finder in finders]
     found = (_onto_axis(finder, roots) for finder, (roots, _) in zip(finders, lists))
-    roots = np.concatenate([eigenvalues, *found])
+    roots = np.concatenate([fixed, *found])
     return rightmost_first(roots[roots.real >= line - ON_LINE * np.abs(roots)])
 
 
@@ -101,8 +101,8 @@ def spectral_abscissa(model: Realization, strong: bool = True) -> float:
     best = chain_abscissa(model, strong)
     if best == np.inf:
         return best
-    eigenvalues, finders = _factors(model)
-    chain, best = best, max(best, eigenvalues.real.max(initial=-np.inf))
+    fixed, finders = _factors(model)
+    chain, best = best, max(best, fixed.real.max(initial=-np.inf))
     for finder in finders:
         roots, _ = dominant_roots(finder, 1, max(chain, finder.chain))
         roots = _onto_axis(finder, np.r_[roots, finder.found.roots])
@@ -128,7 +128,7 @@ def is_stable(model: Realization) -> bool:
 def count_unstable(model: Realization) -> int:
     """Count the roots right of the axis, which must hold none, without finding them."""
     rational, loops = split_loops(merge_equal_delays(model))
-    count = sum(np.count_nonzero(_eigenvalues(A).real >= 0) for A in rational)
+    count = sum(np.count_nonzero(eigenvalues(A).real >= 0) for A in rational)
     return int(count + sum(count_right_of(Loop(merge_equal_delays(M)), 0.0).roots for M in loops))
 
 
@@ -182,7 +182,7 @@ def is_hurwitz(A: Array) -> bool:
     if len(A) <= 1:
         return bool((A < 0).all())
     A = balance(A)[0]
-    if (values := _eigenvalues(A)).real.max() >= 0:
+    if (values := eigenvalues(A)).real.max() >= 0:
         return False
     if _has_lyapunov_function(A):
         return True
@@ -205,16 +205,6 @@ def _has_lyapunov_function(A: Array) -> bool:
     return bool(residual < 1 and np.linalg.eigvalsh(P)[0] > 0)
 
 
-def _eigenvalues(A: Array) -> Array:
-    """Return eigenvalues block by block, with those within rounding of the axis put on it."""
-    found = [np.zeros(0, dtype=complex)]
-    for block in cycles(A):
-        values = eigenvalues(A[np.ix_(block, block)])
-        noise = 4 * EPS * np.abs(values).max()
-        found.append(np.where(np.abs(values.real) <= noise, 1j * values.imag, values))
-    return np.concatenate(found)
-
-
 def _factors(model: Realization) -> tuple[Array, list[RootFinder]]:
     """Return the roots that no delay moves, and a finder for each loop with a delay."""
     rational, loops = split_loops(merge_equal_delays(model))
@@ -224,7 +214,7 @@ def _factors(model: Realization) -> tuple[Array, list[RootFinder]]:
             rational.append(loop.A)
         else:
             finders.append(RootFinder(merge_equal_delays(loop)))
-    return np.concatenate([np.zeros(0, dtype=complex), *map(_eigenvalues, rational)]), finders
+    return np.concatenate([np.zeros(0, dtype=complex), *map(eigenvalues, rational)]), finders
 
 
 def _delays_cancel(model: Realization) -> bool:
