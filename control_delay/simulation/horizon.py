@@ -9,6 +9,7 @@ import numpy as np
 from ..model.arrays import Array
 from ..model.realization import Realization
 from ..model.structure import common_base
+from ..numerics.frequency import Evaluator
 from .experiment import Experiment, longest_dead_time
 from .response import sketch
 from .series import join_series
@@ -25,6 +26,9 @@ SETTLED, MARGIN = 3e-3, 1.25
 
 # The usual band of a settling time.
 BAND = 0.02
+
+# The rough simulation shows no motion below this share of the peak.
+FINEST = 1e-7
 
 # The first guess is doubled at most this often while the response moves on.
 DOUBLINGS = 6
@@ -145,18 +149,31 @@ class _View:
         even = np.linspace(0, 1, SKETCH_INTERVALS + 1) ** 1.1
         early = EARLY_RATIO ** np.arange(np.log(EARLIEST) / np.log(EARLY_RATIO), 0)
         self.end, self.times = end, np.unique(end * np.r_[even, early])
-        y = np.vstack([sketch(model, each) for each in experiments(self.times)])
+        runs = experiments(self.times)
+        y = np.vstack([sketch(model, each) for each in runs])
         overflows, y = np.isnan(y).any(), np.nan_to_num(y)
         peak, is_late = np.abs(y).max(axis=1, keepdims=True), self.times > end / 2
         self.y = y / np.where(peak > 0, peak, 1.0)
-        distance = np.abs(self.y - self.y[:, -1:]).max(axis=0)
-        moving = np.flatnonzero(distance > SETTLED)
+        distances = np.abs(self.y - self.y[:, -1:])
+        moving = np.flatnonzero((distances > _tolerances(model, runs, peak)).any(axis=0))
+        distance = distances.max(axis=0)
         self.needed = MARGIN * float(self.times[moving[-1] + 1]) if len(moving) else 0.0
         self.settled = float(self.times[distance > BAND].max(initial=0.0))
         self.motion = float(distance[is_late].max())
         before = np.abs(self.y[:, ~is_late]).max(axis=1)
         self.grows = bool(overflows or ((before > 0) & (before < np.exp(-GROWTH))).any())
         self.settles = self.needed <= end and not overflows
+
+
+def _tolerances(model: Realization, runs: list[Experiment], peak: Array) -> Array:
+    """Return the share of its peak within which each output has settled.
+
+    The band of a settling time is a share of the final value, which can be far below the peak.
+    """
+    gains = np.nan_to_num(Evaluator(model)(np.zeros(1))[0].real, posinf=0.0, neginf=0.0)
+    finals = np.concatenate([gains @ each.inputs[-1] for each in runs])[:, None]
+    band = BAND / 2 * np.abs(finals) / np.where(peak > 0, peak, 1.0)
+    return np.where(band > FINEST, np.minimum(band, SETTLED), SETTLED)
 
 
 def _intervals(view: _View, end: float) -> int:

@@ -155,6 +155,10 @@ class RootFinder:
                 return self.found.roots[: count.roots]
             self.found.add(poles[(poles.real > line) & (poles.imag >= 0)])
             self.found.recount(line)
+            if self._missing(line, count.roots) > 0:
+                self.found.add_others(
+                    np.unique(poles[(poles.real > line) & (poles.imag >= 0)]), line
+                )
         if missing := self._missing(line, count.roots):
             raise UndecidedError(
                 f"the argument principle counts {count.roots} roots right of {line:g}, but "

@@ -12,6 +12,9 @@ ABERTH_STEPS = 60
 # Rounding alone does not make the Newton steps at all roots of a cluster fall by this factor.
 FAR_BETTER = 1e-3
 
+# A root is seen to be simple at this share of the way to the next one.
+PROBE = 1e-2
+
 # A Newton step below this share of the root has converged; two roots within SAME_ROOT are one.
 CONVERGED = 1e-13
 SAME_ROOT = 1e-10
@@ -81,6 +84,16 @@ class RootSet:
         close = nearest < NEIGHBOURS * np.minimum(self._scale(points), 1 / self.delay)
         for point, gap in zip(points[close], nearest[close]):
             self._resolve(point, gap / 4)
+
+    def add_others(self, guesses: Array, left: float) -> None:
+        """Refine guesses with the known roots divided out, to find one that they have masked."""
+        s, known = guesses + NEIGHBOURS * (0.61 + 0.83j) * self._scale(guesses), self.roots
+        with np.errstate(all="ignore"):
+            for _ in range(ABERTH_STEPS):
+                step = 1 / (self.log_derivative(s) - (1 / (s[:, None] - known)).sum(axis=1))
+                s = s - np.nan_to_num(step, posinf=0.0, neginf=0.0)
+                s = s[s.real > left - 1 / self.delay]
+        self.add(s, left)
 
     def recount(self, left: float) -> None:
         """Measure the multiplicity of every root right of `left`."""
@@ -199,8 +212,16 @@ class RootSet:
 
 
 def newton_steps(log_derivative: Callable[[Array], Array], points: Array) -> Array:
-    """Return ``|f / f'|``, which estimates the distance to the nearest root."""
-    return np.nan_to_num(1 / np.abs(log_derivative(points)))
+    """Estimate the distance from each point to a root of its own, by ``|f / f'|``.
+
+    Within the rounding around a multiple root `f` can vanish by chance. It then does not grow as
+    it should beside the point, and the distance to the next point is all that is known.
+    """
+    gaps = np.abs(points[:, None] - points) + np.diag(np.full(len(points), np.inf))
+    gaps = np.nan_to_num(gaps.min(axis=1), posinf=0.0)
+    steps = np.nan_to_num(1 / np.abs(log_derivative(points)))
+    growth = PROBE * gaps * log_derivative(points + PROBE * gaps)
+    return np.where(np.abs(growth - 1) < 0.1, steps, np.maximum(steps, PROBE * gaps))
 
 
 def taken_apart(
