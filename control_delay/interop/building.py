@@ -69,7 +69,7 @@ def add_delay(sys: Any, input: Any = None, output: Any = None, io: Any = None) -
         A delay for each signal. A single number is one delay that all signals share.
     io : (outputs, inputs) array_like, optional
         A delay for each entry of the transfer matrix, listed row by row in ``tau``. The system
-        must be free of delays. Each input (or each output) gets its own copy of the states.
+        must be free of delays. Entries share a mode only along a row or along a column.
 
     Examples
     --------

@@ -185,11 +185,10 @@ class RootSet:
             self._circles.append((center, size))
             return
         steps = newton_steps(self.log_derivative, points)
-        points = self._tidy(points.real + 1j * np.abs(points.imag))
-        is_simple = steps <= self._tolerance(points, CONVERGED)
-        self._upper = np.r_[self._upper, self._distinct(points[is_simple])[0]]
+        points, is_simple = self._tidy(points), steps <= self._tolerance(points, CONVERGED)
+        self._upper = np.r_[self._upper, points[is_simple & (points.imag >= 0)]]
         for member, last in zip(points[~is_simple], steps[~is_simple]):
-            self._resolve(member, last, size / 4)
+            self._resolve(complex(member.real, abs(member.imag)), last, size / 4)
 
     def _moments(self, center: complex, radius: float) -> tuple[Array, float]:
         """Return the power sums of the roots inside a circle, scaled to it, and their error."""
