@@ -1,11 +1,14 @@
 """Exact time delays for python-control."""
 
+from .base.errors import AccuracyWarning, LimitError, UndecidedError
+from .base.results import Bound, Certificate, Verdict, Witness
 from .design.abscissa import stabilize
 from .design.hinf import hinf_tune
 from .design.pid import pid_tune
 from .design.region import PIDRegion, pid_region
 from .design.result import Design, DesignError, PIDDesign
 from .design.smith import smith_predictor
+from .frequency.classical import Margins
 from .independent.exact import ExactVerdict
 from .independent.measures import matrix_measure
 from .independent.sufficient import MeasureVerdict
@@ -30,12 +33,9 @@ from .interop.time_responses import (
 )
 from .interop.wiring import interconnect, lft, minreal
 from .margins.chart import StabilityChart
-from .margins.classical import Margins
 from .margins.comparison import alpha_m, degree_of_conservatism
 from .margins.ray import Crossing
 from .margins.windows import StabilityWindows
-from .model.errors import AccuracyWarning, LimitError, UndecidedError
-from .model.results import Bound, Certificate, Verdict, Witness
 from .model.uncertainty import Interval, NormBounded, Parametric, Polytope
 from .numerics.mu import MuBounds, mu_bounds
 from .radii.result import StabilityRadius

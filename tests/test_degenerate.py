@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import control_delay as cd
-from control_delay.model.arrays import is_singular
+from control_delay.base.arrays import is_singular
 
 s = ct.tf("s")
 e = cd.delay

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import control_delay as cd
+from control_delay.base.warn import collected_doubts, warn_caller
 from control_delay.design.synthesis import _reduced, reduced_synthesis
 from control_delay.model.realization import Realization
-from control_delay.model.warn import collected_doubts, warn_caller
 from control_delay.numerics import lmi
 
 s = ct.tf("s")

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..base.arrays import Array
+from ..base.results import format_up
+from ..bridge.operands import to_model
 from ..model.realization import Realization
-from ..model.results import format_up
 from ..spectrum.roots import spectral_abscissa
 from ..system.core import DelayStateSpace
-from ..system.operands import to_model
 from .result import Design
 from .scales import rates_of
 from .search import Options, conclude, search

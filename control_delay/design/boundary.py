@@ -10,12 +10,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..base.arrays import Array
+from ..base.errors import UndecidedError
 from ..model import algebra
-from ..model.arrays import Array
 from ..model.cascade import from_fraction
-from ..model.errors import UndecidedError
 from ..model.realization import Realization
-from ..numerics.frequency import in_batches
+from ..numerics.batches import in_batches
 from ..spectrum.roots import is_stable
 from .rightmost import Rightmost
 from .scales import rates_of

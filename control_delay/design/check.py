@@ -4,26 +4,24 @@ from typing import Any
 
 import numpy as np
 
+from ..base.checks import as_duration
+from ..base.errors import LimitError
+from ..base.limits import MAX_DESIGN_STATES
+from ..base.results import Bound
 from ..margins.exact import exact_margin
-from ..model.checks import as_duration
-from ..model.errors import LimitError
 from ..model.realization import Realization
-from ..model.results import Bound
 from .wiring import close, with_input_delay
 
 # Designs aim at a delay margin this much above the required one, so that the check can prove it.
 MARGIN_RESERVE = 1e-4
 
-# Each of a search's thousands of steps solves a dense eigenvalue problem.
-MAX_STATES = 300
-
 
 def require_tunable(plant: Realization, order: int) -> None:
     """Refuse a loop that is too large to be searched."""
-    if (size := plant.order + plant.nchannels + order) > MAX_STATES:
+    if (size := plant.order + plant.nchannels + order) > MAX_DESIGN_STATES:
         raise LimitError(
             f"the loop has {size} states and delayed signals, and the limit for design is "
-            f"{MAX_STATES}; design on a model reduced by ct.balred, and analyse the full one"
+            f"{MAX_DESIGN_STATES}; design on a model reduced by ct.balred, and analyse the full one"
         )
 
 

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.checks import as_integer
-from ..model.errors import AccuracyWarning
+from ..base.arrays import Array
+from ..base.checks import as_integer
+from ..base.errors import AccuracyWarning
+from ..base.results import format_up
+from ..base.warn import warn_caller
+from ..bridge.operands import to_model
 from ..model.realization import Realization
-from ..model.results import format_up
-from ..model.warn import warn_caller
 from ..norms.hinf import peak_gain
 from ..system.core import DelayStateSpace
-from ..system.operands import to_model
 from .peaks import SampledPeak
 from .result import Design
 from .scales import frequency_grid, rates_of

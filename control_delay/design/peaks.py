@@ -6,9 +6,9 @@ handed to `SampledPeak.watch`.
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..base.arrays import Array
+from ..evaluation.evaluator import Evaluator
 from ..model.realization import Realization
-from ..numerics.frequency import Evaluator
 from .scales import LIGHT_DAMPING
 from .wiring import close_matrix
 

@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from ..base.checks import as_choice, as_number, as_positive
+from ..base.results import format_up
+from ..bridge.operands import to_model
 from ..model import algebra
-from ..model.checks import as_choice, as_number, as_positive
 from ..model.realization import Realization
-from ..model.results import format_up
 from ..norms.hinf import peak_gain
 from ..spectrum.roots import is_stable
 from ..system.core import DelayStateSpace
-from ..system.operands import to_model
 from .check import MARGIN_RESERVE, input_delay_margin, read_delay_margin, require_tunable
 from .result import DesignError, PIDDesign
 from .shapes import Gains, ShapeSearch

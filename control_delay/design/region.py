@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..model.arrays import Array, frozen
-from ..model.checks import as_array, as_delays, as_duration, as_number
+from ..base.arrays import Array, frozen
+from ..base.checks import as_array, as_delays, as_duration, as_number
+from ..base.results import Bound
+from ..bridge.operands import to_model
 from ..model.realization import Realization
-from ..model.results import Bound
 from ..plotting.region import plot_region
 from ..spectrum.roots import is_stable
-from ..system.operands import to_model
 from .boundary import GainPlane, with_terms
 from .check import input_delay_margin, require_tunable
 from .siso import require_siso

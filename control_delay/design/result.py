@@ -7,8 +7,8 @@ from typing import Any
 
 import control as ct
 
+from ..base.results import Bound, format_down
 from ..model.realization import Realization
-from ..model.results import Bound, format_down
 from ..system.core import DelayStateSpace
 
 

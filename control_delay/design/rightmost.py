@@ -8,13 +8,14 @@ from itertools import product
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.errors import LimitError, UndecidedError
+from ..base import generic
+from ..base.arrays import Array
+from ..base.errors import LimitError, UndecidedError
+from ..base.warn import collected_doubts
 from ..model.pade import pade_matrices
 from ..model.realization import Realization
 from ..model.structure import conditioned, neutral_channels
-from ..model.warn import collected_doubts
-from ..numerics.enclosure import invert, spectral_radius
+from ..numerics.stacks import invert, spectral_radius
 from ..spectrum.roots import poles
 from .wiring import close_matrix
 
@@ -68,7 +69,7 @@ class Rightmost:
         self._approximants: list[tuple[Array, ...]] = []
         self._chain = _Chain(plant, pattern, rate)
         # The offset keeps the approximants' own loop well-posed.
-        self.watch(0.0137 / self.delay if plant.Dzw.any() and self.delay else 0.0)
+        self.watch(generic.OFFSET / self.delay if plant.Dzw.any() and self.delay else 0.0)
 
     def watch(self, center: complex) -> None:
         """From now on, also look for roots around a point."""

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..base import generic
+from ..base.arrays import Array
+from ..evaluation.evaluator import Evaluator
 from ..model.pade import pade_matrices
 from ..model.realization import Realization
 from ..model.structure import balanced, typical_rate
-from ..numerics.frequency import Evaluator
 
 # A pole this far below the fastest one is an integrator, blurred by rounding.
 INTEGRATOR = 1e-7
@@ -61,7 +62,7 @@ def frequency_grid(plant: Realization, spacing: float, added_delay: float = 0.0)
     parts = [np.geomspace(low, high, int(np.log(high / low) / spacing))]
     if longest:
         parts.append(np.arange(1.0, RESOLVED_RADIANS, 2 * spacing) / longest)
-    poles = np.linalg.eigvals(pade_matrices(balanced(plant), 6, 0.0137 * rates[0])[0])
+    poles = np.linalg.eigvals(pade_matrices(balanced(plant), 6, generic.OFFSET * rates[0])[0])
     offsets = np.tan(np.arange(-np.pi / 2 + spacing / 3, np.pi / 2, spacing))
     for pole in poles[np.abs(poles.real) < LIGHT_DAMPING * poles.imag]:
         parts.append(pole.imag + max(abs(pole.real), 1e-6 * pole.imag) * offsets)

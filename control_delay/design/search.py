@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.checks import as_integer, as_positive
-from ..model.errors import AccuracyWarning, LimitError, UndecidedError
+from ..base.arrays import Array
+from ..base.checks import as_integer, as_positive
+from ..base.errors import AccuracyWarning, LimitError, UndecidedError
+from ..base.limits import MAX_FREE_ENTRIES
+from ..base.warn import warn_caller
 from ..model.realization import Realization
-from ..model.warn import warn_caller
 from ..numerics.progress import progress_bar
 from ..system.core import DelayStateSpace
 from .check import read_delay_margin, require_tunable
@@ -23,9 +24,6 @@ from .scales import gain_scale, rates_of
 from .structure import Structure, padded_gain, read_initial, read_mask
 from .tuner import Attempt, Tuner
 from .wiring import as_controller, as_gain, close
-
-# The steps that a descent needs, and their cost, grow with the number of free entries.
-MAX_PARAMETERS = 500
 
 # Iterations, and the progress that keeps them going: for every start, and then for the best one.
 SURVEY = 150, 3e-4
@@ -64,9 +62,9 @@ class Options:
         order, executor = as_integer(given["order"], "order"), given["executor"]
         require_tunable(plant, order)
         free = read_mask(given["mask"], order, shape)
-        if free.sum() > MAX_PARAMETERS:
+        if free.sum() > MAX_FREE_ENTRIES:
             raise LimitError(
-                f"the controller has {free.sum()} free entries, and the limit is {MAX_PARAMETERS}; "
+                f"the controller has {free.sum()} free entries, and the limit is {MAX_FREE_ENTRIES}; "
                 "lower order, give a mask, or use ct.hinfsyn on a pade() model"
             )
         if executor is not None and not isinstance(executor, Executor):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.optimize
 
-from ..model.arrays import Array
+from ..base.arrays import Array
 from ..model.realization import Realization
 from .rightmost import Rightmost
 from .scales import BEYOND, rates_of

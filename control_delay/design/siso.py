@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..model.arrays import Array, is_singular
+from ..base.arrays import Array, is_singular
+from ..evaluation.evaluator import Evaluator
 from ..model.realization import Realization
-from ..numerics.frequency import Evaluator
 from .scales import RESOLVED_RADIANS, frequency_grid
 
 # Samples between which the response still jumps, as at a notch, are split so many times.

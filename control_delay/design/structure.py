@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.checks import as_array, as_matrix
+from ..base.arrays import Array
+from ..base.checks import as_array, as_matrix
+from ..bridge.operands import to_model
 from ..model.realization import Realization
-from ..system.operands import to_model
 from .wiring import as_gain
 
 

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.errors import UndecidedError
+from ..base.arrays import Array
+from ..base.errors import UndecidedError
+from ..base.results import Bound
+from ..base.warn import collected_doubts
 from ..model.realization import Realization
-from ..model.results import Bound
-from ..model.warn import collected_doubts
+from ..numerics.nonsmooth import descend
 from ..spectrum.neutral import is_strongly_stable
 from ..spectrum.roots import is_stable
 from .check import MARGIN_RESERVE, delayed_loop, input_delay_margin
-from .nonsmooth import descend
 from .rightmost import Rightmost
 from .scales import poles_of, rates_of
 from .structure import Structure

@@ -7,8 +7,8 @@ positive feedback on the plant with one integrator for each of its states.
 import numpy as np
 import scipy.linalg
 
+from ..base.arrays import Array
 from ..model import algebra
-from ..model.arrays import Array
 from ..model.realization import Realization
 
 

@@ -17,17 +17,17 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ..model.arrays import Array
+from ..base.arrays import Array
+from ..base.limits import MAX_BOUNDARY_CHANNELS
+from ..base.rounding import BLURRED_GAIN, WORST_SERIES_ERROR
 from ..model.realization import Realization
-from .gain import BLURRED, Outcome
+from .gain import Outcome
 from .series import Series, convolve, transfer_series
 
 # The bands that are tried, as shares of the slowest pole. The wider the band, the further the gain
 # has fallen where the sweep takes over.
 BANDS = (0.6, 0.4, 0.25, 0.1, 0.03, 1e-2, 1e-3, 1e-4, 1e-5)
 
-# The elimination costs the cube of the channels, times the square of TERMS: seconds at this limit.
-MAX_CHANNELS = 64
 
 # Eigenvalues of ``G(0)`` from this modulus on are followed by series of their own.
 NEAR_CIRCLE = 0.99
@@ -39,9 +39,6 @@ SPLITTING_TERMS = 2
 # A pivot below this at zero frequency may vanish there, and is left for the row sums.
 SMALL_PIVOT = 1e-5
 
-# The coefficients taken for zero may add up to BLURRED, and their worst-case errors to this.
-WORST_ROUNDING = 1e-8
-
 
 class LowBand(NamedTuple):
     """The gain is below one for ``0 < omega <= edge``, and if `robust` at zero frequency too."""
@@ -52,7 +49,7 @@ class LowBand(NamedTuple):
 
 def clear_low_band(model: Realization) -> LowBand | None:
     """Prove the gain of a loop below one on a band from zero frequency, or return None."""
-    if model.nchannels > MAX_CHANNELS:
+    if model.nchannels > MAX_BOUNDARY_CHANNELS:
         return None
     slowest = float(np.abs(np.linalg.eigvals(model.A)).min())
     with np.errstate(all="ignore"):
@@ -70,8 +67,8 @@ def clear_low_band(model: Realization) -> LowBand | None:
 def blurred(model: Realization, method: str) -> Outcome:
     """Return the outcome for a gain of one at zero frequency that is not shown to fall from there."""
     doubt = "may exceed one next to it"
-    if model.nchannels > MAX_CHANNELS:
-        doubt = f"{model.nchannels} delayed signals are past the limit of {MAX_CHANNELS} for that"
+    if model.nchannels > MAX_BOUNDARY_CHANNELS:
+        doubt = f"{model.nchannels} delayed signals are past the limit of {MAX_BOUNDARY_CHANNELS} for that"
     reason = f"the loop gain at zero frequency is one up to rounding, and {doubt}"
     return Outcome(None, method, reason=reason)
 
@@ -98,7 +95,9 @@ def _order(series: Series) -> int | None:
     least = 0.0
     for coefficient in (terms - errors)[order:][::-1]:
         least = coefficient + np.minimum(least, 0.0)
-    is_sharp = np.abs(terms[:order]).sum() <= BLURRED and errors[:order].sum() <= WORST_ROUNDING
+    is_sharp = (
+        np.abs(terms[:order]).sum() <= BLURRED_GAIN and errors[:order].sum() <= WORST_SERIES_ERROR
+    )
     return order if least > 0 and is_sharp else None
 
 

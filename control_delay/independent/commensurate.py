@@ -9,13 +9,15 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from ..model.arrays import Array
-from ..model.errors import LimitError, UndecidedError
+from ..base.arrays import Array
+from ..base.errors import LimitError, UndecidedError
+from ..base.limits import MAX_EIGENPROBLEM_ORDER
+from ..base.rounding import BLURRED_GAIN
 from ..model.realization import Realization
 from ..model.structure import as_one_delay, compress_channels
 from .boundary import blurred, clear_low_band
 from .confirm import reaches_one, suspect_frequency
-from .gain import BLURRED, NEAR_BOUNDARY, LoopGain, Outcome, within_rounding
+from .gain import NEAR_BOUNDARY, LoopGain, Outcome, within_rounding
 from .phases import sweep_phase
 from .several import decide_several
 
@@ -23,7 +25,6 @@ METHODS = ("auto", "eigenvalues", "sweep")
 
 # The order of the eigenproblem up to which it is faster than a sweep, and its limit (a minute's work).
 USUAL_ORDER = 400
-MAX_ORDER = 4_000
 
 # Where the sweep of the phase fails, the eigenproblem looks for a narrow peak up to this order.
 BOUNDARY_ORDER = 2_500
@@ -48,9 +49,9 @@ def decide_commensurate(model: Realization, multiples: Array, method: str) -> Ou
     multiples, n = ray.astype(int), model.order
     channels = int(multiples @ model.channels)
     order = 2 * channels * max(n, channels)
-    if method == "eigenvalues" and order > MAX_ORDER:
+    if method == "eigenvalues" and order > MAX_EIGENPROBLEM_ORDER:
         raise LimitError(
-            f"the eigenproblem would have order {order}, and the limit is {MAX_ORDER}; "
+            f"the eigenproblem would have order {order}, and the limit is {MAX_EIGENPROBLEM_ORDER}; "
             "use method='sweep'"
         )
     sweeps = method == "sweep" or (method == "auto" and order > USUAL_ORDER)
@@ -136,7 +137,7 @@ def _refute(gain: LoopGain, omega: Array, method: str) -> Outcome | None:
         omega, moduli = np.r_[omega, tops][order], np.r_[moduli, gain.moduli(np.array(tops))][order]
     values = moduli[:, 0]
     plateau = np.logical_and.accumulate(np.abs(values - 1) <= near)
-    touch = 1 - min(rounding, BLURRED)
+    touch = 1 - min(rounding, BLURRED_GAIN)
     is_boundary = plateau & (moduli[:, resting:] < touch).all(axis=1)
     reached = np.where(is_boundary, values > 1 + rounding, values >= touch)
     if not (reached.any() and reaches_one(gain, omega[reached])):

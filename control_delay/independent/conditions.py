@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.errors import LimitError
-from ..numerics.enclosure import ROUNDING
+from ..base.arrays import Array
+from ..base.errors import LimitError
+from ..base.limits import MAX_VERTICES
+from ..base.rounding import ROUNDING
 from .family import Ball, Family
 from .measures import count_phases, maximize_measure, measure, metzler, norm
 
@@ -25,7 +26,6 @@ NAMED_EFFORT = 16
 
 # Vertices are listed up to these counts: unasked, and for the condition "vertices".
 USUAL_VERTICES = 2**10
-MAX_VERTICES = 2**16
 
 
 @dataclass(frozen=True)

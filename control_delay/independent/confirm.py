@@ -5,13 +5,15 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 
-from ..model.arrays import Array
+from ..base.arrays import Array
+from ..base.rounding import BLURRED_GAIN, UNIT_GAIN
 from ..model.realization import Realization
+from ..numerics.batches import batch_size
 from ..numerics.box import frequency_cells, subdivide
-from ..numerics.enclosure import Enclosure, is_contraction
-from ..numerics.frequency import batch_size
+from ..numerics.stacks import is_contraction
+from ..numerics.taylor import Enclosure
 from ..spectrum.cut import CutLoop
-from .gain import BLURRED, UNIT_GAIN, LoopGain
+from .gain import LoopGain
 
 # The sweep has a budget of so many matrix entries (some seconds), within these numbers of cells.
 ENTRIES = 30_000_000
@@ -66,12 +68,12 @@ def suspect_frequency(gain: LoopGain, lowest: float) -> float | None:
 
 
 def reaches_one(gain: LoopGain, omega: Array, phasors: Array | float = 1.0) -> bool:
-    """Prove that ``G Z`` has an eigenvalue beyond ``1 - BLURRED`` at one of these frequencies."""
+    """Prove that ``G Z`` has an eigenvalue beyond ``1 - BLURRED_GAIN`` at one of these frequencies."""
     omega = omega[np.argsort(-gain(omega, phasors), kind="stable")]
     for at in omega[:: 1 + len(omega) // TRIED_SAMPLES, None]:
         with np.errstate(all="ignore"):
             G = _enclose_directly(gain.loop.model, at, at) * np.asarray(phasors)
-        if has_eigenvalue_beyond(G, lambda values: np.abs(values) - (1 - BLURRED)):
+        if has_eigenvalue_beyond(G, lambda values: np.abs(values) - (1 - BLURRED_GAIN)):
             return True
     return False
 

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.checks import as_delays, as_number
+from ..base.arrays import Array
+from ..base.checks import as_delays, as_number
+from ..base.results import format_box
 from ..model.realization import Realization
-from ..model.results import format_box
 
 # Products of several factors ``exp(rate * max_delay)`` must stay within floating point.
 MAX_EXPONENT = 100.0

@@ -9,8 +9,8 @@ from itertools import product
 
 import numpy as np
 
-from ..model.arrays import Array, balance
-from ..numerics.enclosure import solve
+from ..base.arrays import Array, balance
+from ..numerics.stacks import solve
 from .family import Family
 from .measures import count_phases, metzler
 

@@ -7,13 +7,14 @@ from itertools import product
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.errors import LimitError, UndecidedError
+from ..base.arrays import Array
+from ..base.errors import LimitError, UndecidedError
+from ..base.limits import MAX_MULTIPLE
+from ..base.results import Verdict, Witness
+from ..base.rounding import UNIT_RADIUS
 from ..model.realization import Realization
-from ..model.results import Verdict, Witness
 from ..model.structure import common_base, has_root_at_zero, split_loops
 from ..spectrum.neutral import (
-    UNIT_RADIUS,
     chain_abscissa,
     commensurate_multiples,
     difference_part,
@@ -24,9 +25,6 @@ from .commensurate import decide_commensurate
 from .decay import Decay
 from .gain import LoopGain, Outcome
 from .several import decide_several
-
-# Delays are commensurate if the longest is at most this many times their common base.
-MAX_MULTIPLE = 1_000
 
 # A decay rate that is not proved is tried at the corners of the box for up to this many delays.
 CORNER_DELAYS = 3

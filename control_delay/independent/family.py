@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..base.arrays import Array
 from ..model.realization import Realization
 from ..model.uncertainty import Interval, NormBounded, Parametric, Polytope
 from .measures import as_norm

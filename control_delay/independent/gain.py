@@ -11,16 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.optimize
 
-from ..model.arrays import EPS, Array
+from ..base.arrays import Array
+from ..base.rounding import EPS, UNIT_GAIN
+from ..evaluation.enclosure import Loop
+from ..evaluation.evaluator import Evaluator
 from ..model.realization import Realization
-from ..numerics.enclosure import spectral_radius
-from ..numerics.frequency import Evaluator
-from ..numerics.loop import Loop
+from ..numerics.stacks import spectral_radius
 from ..spectrum.outer import root_free_height
-
-# A gain this close to one is one. Where rounding moves it by more, up to BLURRED, that is used.
-UNIT_GAIN = 2e-13
-BLURRED = 1e-10
 
 # A gain this close to one at zero frequency would make a sweep crawl, so it is expanded there.
 NEAR_BOUNDARY = 1e-4

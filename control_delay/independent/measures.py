@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Array, is_singular
-from ..model.checks import as_array
+from ..base.arrays import Array, is_singular
+from ..base.checks import as_array
+from ..numerics.batches import batch_size
 from ..numerics.box import Assessment, minimize
-from ..numerics.frequency import batch_size
 
 # A maximum over phases is bounded to this share of the norms of the delayed terms.
 PHASE_TOLERANCE = 1e-7

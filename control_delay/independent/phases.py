@@ -9,12 +9,14 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from ..model.arrays import EPS, Array
-from ..model.errors import UndecidedError
+from ..base.arrays import Array
+from ..base.errors import UndecidedError
+from ..base.rounding import EPS, ROUNDING, SCHUR_ROUNDING
 from ..model.realization import Realization
 from ..model.structure import conditioned
 from ..numerics.box import subdivide
-from ..numerics.enclosure import ROUNDING, Enclosure, invert, spectral_norm
+from ..numerics.stacks import invert, spectral_norm
+from ..numerics.taylor import Enclosure
 from .confirm import constant, has_eigenvalue_beyond
 from .gain import Outcome
 from .measures import measure
@@ -26,9 +28,6 @@ FIRST_ARCS = 8
 
 # A crossing this slow beside its matrix may be the boundary at zero frequency, which is not one.
 SLOW = 1e-6
-
-# An eigenvalue this near the axis, beside its matrix, may be on either side of it.
-ON_AXIS = 1e-13
 
 
 def sweep_phase(model: Realization, multiples: Array) -> Outcome:
@@ -93,7 +92,7 @@ class _Sweep:
         model = self.model
         T, U = scipy.linalg.schur(self.at(angle), output="complex")
         abscissa = np.diag(T).real.max()
-        if abs(abscissa) <= ON_AXIS * np.abs(T).max():
+        if abs(abscissa) <= SCHUR_ROUNDING * np.abs(T).max():
             raise UndecidedError("a root is within rounding of the axis")
         if abscissa > 0:
             is_bracketed = self.rightmost(angle).real > 0 > self.rightmost(0.0).real

@@ -16,11 +16,12 @@ from functools import partial
 import numpy as np
 import scipy.linalg
 
-from ..model.arrays import Array, is_singular, rank_factors
-from ..model.errors import LimitError
-from ..model.results import Certificate
+from ..base.arrays import Array, is_singular, rank_factors
+from ..base.errors import LimitError
+from ..base.limits import MAX_MEASURE_LMI_SIZE, MAX_POSING
+from ..base.results import Certificate
+from ..base.rounding import ROUNDING
 from ..numerics import lmi
-from ..numerics.enclosure import ROUNDING
 from .diagonal import balancing
 from .family import Family
 from .measures import measure, norm
@@ -30,11 +31,9 @@ MAX_MERGED = 8
 
 # The size of the inequalities is the root of the sum of their rows to the fourth power, which is
 # what a solver's step stores. At the limit a solve takes about a minute.
-MAX_LMI_SIZE = 6_400
 SMALL_LMI_SIZE = 900
 
 # Posing them costs in proportion to the number of unknowns times the number of inequalities.
-MAX_POSING = 300_000
 SMALL_POSING = 3_000
 
 # The level is bisected to this relative width, in at most so many solves for small and large sizes.
@@ -61,10 +60,10 @@ def quadratic_weight(family: Family, sign_only: bool = False) -> Optimum:
     units = balancing(family)
     best = Optimum(np.diag(1 / units), np.inf)
     first = _Problem(family, best.T)
-    if first.size > MAX_LMI_SIZE:
+    if first.size > MAX_MEASURE_LMI_SIZE:
         raise LimitError(
             f"T='optimal' with p=2 needs matrix inequalities of size {first.size:.0f}, and the limit "
-            f"is {MAX_LMI_SIZE} (one of {MAX_LMI_SIZE**0.5:.0f} rows); use p=1 or p=np.inf, or "
+            f"is {MAX_MEASURE_LMI_SIZE} (one of {MAX_MEASURE_LMI_SIZE**0.5:.0f} rows); use p=1 or p=np.inf, or "
             "delay_independent_test()"
         )
 

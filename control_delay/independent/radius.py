@@ -9,22 +9,21 @@ only if ``M(z; k) = A(z; k) (x) I + I (x) conj(A(z; k))`` is singular, and that 
 import numpy as np
 import scipy.optimize
 
-from ..model.arrays import Array
-from ..model.errors import AccuracyWarning, LimitError
+from ..base.arrays import Array
+from ..base.errors import AccuracyWarning, LimitError
+from ..base.graph import cycles
+from ..base.limits import MAX_COUPLED_STATES
+from ..base.results import Bound, Witness, format_down, format_up
+from ..base.warn import warn_caller
+from ..evaluation.cells import Cells
+from ..evaluation.peak import maximize_gain
 from ..model.realization import Realization
-from ..model.results import Bound, Witness, format_down, format_up
-from ..model.structure import cycles
 from ..model.uncertainty import Parametric
-from ..model.warn import warn_caller
-from ..numerics.cells import Cells
-from ..numerics.enclosure import Enclosure, spectral_norm
-from ..numerics.frequency import batch_size, in_batches
-from ..numerics.peak import maximize_gain
+from ..numerics.batches import batch_size, in_batches
+from ..numerics.stacks import spectral_norm
+from ..numerics.taylor import Enclosure
 from .exact import ExactVerdict, commensurate_test, delay_multiples
 from .family import state_stack
-
-# The matrices have the square of the number of coupled states as their order.
-MAX_STATES = 16
 
 # The maximum over the circle is bounded to this relative width, on arcs of so many entries in all.
 RTOL = 1e-6
@@ -53,9 +52,9 @@ def commensurate_radius(model: Realization, uncertainty: Parametric, balance: bo
     relevant = np.any([block[:, 1:].any(axis=(0, 2, 3)) for block in blocks], axis=0)
     turns = np.r_[0, delay_multiples(model.tau, relevant)[1]]
     blocks = [block for block in blocks if block[1:].any()]
-    if (largest := max((block.shape[2] for block in blocks), default=0)) > MAX_STATES:
+    if (largest := max((block.shape[2] for block in blocks), default=0)) > MAX_COUPLED_STATES:
         raise LimitError(
-            f"the parameters act on {largest} coupled states, and the limit is {MAX_STATES}; use "
+            f"the parameters act on {largest} coupled states, and the limit is {MAX_COUPLED_STATES}; use "
             "matrix_measure_margin(uncertainty, T='optimal')"
         )
 

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..numerics.enclosure import ROUNDING, invert, is_contraction
+from ..base.arrays import Array
+from ..base.rounding import ROUNDING
+from ..numerics.stacks import invert, is_contraction
 
 # A gain as flat as a Butterworth filter's of order n leaves one with the power 2 n, and the
 # remainder must be small beside that. This many terms serve up to order ten.

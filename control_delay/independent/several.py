@@ -10,17 +10,19 @@ from itertools import product
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.errors import LimitError, UndecidedError
+from ..base.arrays import Array
+from ..base.errors import LimitError, UndecidedError
+from ..base.limits import MAX_MU_ORDER
+from ..base.rounding import BLURRED_GAIN
+from ..evaluation.cells import Cells
+from ..evaluation.enclosure import Loop
+from ..numerics.batches import batch_size, batches
 from ..numerics.box import frequency_cells, subdivide
-from ..numerics.cells import Cells
-from ..numerics.frequency import batch_size, batches
-from ..numerics.loop import Loop
-from ..numerics.mu import MAX_ORDER, Blocks, lower_bounds, upper_bounds
+from ..numerics.mu import Blocks, lower_bounds, upper_bounds
 from ..spectrum.torus import cell_budget, search_phases
 from .boundary import blurred, clear_low_band
 from .confirm import reaches_one
-from .gain import BLURRED, NEAR_BOUNDARY, LoopGain, Outcome, within_rounding
+from .gain import NEAR_BOUNDARY, LoopGain, Outcome, within_rounding
 
 DEFAULT_BUDGET = 400_000
 
@@ -46,9 +48,9 @@ NEARBY = np.array([1.0, 1 + 1e-8, 1 + 1e-5, 1 + 1e-2])
 def decide_several(gain: LoopGain, budget: int | None, progress: bool) -> Outcome:
     """Test a loop that is stable without delay and whose neutral chains are stable."""
     model = gain.loop.model
-    if model.nchannels > MAX_ORDER:
+    if model.nchannels > MAX_MU_ORDER:
         raise LimitError(
-            f"a loop has {model.nchannels} delayed signals, and the limit is {MAX_ORDER}; "
+            f"a loop has {model.nchannels} delayed signals, and the limit is {MAX_MU_ORDER}; "
             "use matrix_measure_test()"
         )
     search = _Search(gain, budget, progress)
@@ -116,7 +118,7 @@ class _Search:
             return Outcome(True, "mu", robust=True)
         omega = doubtful.mean(axis=1)[:: 1 + len(doubtful) // 64]
         values, phasors = self.sample(omega)
-        if values[best := values.argmax()] > 1 + BLURRED:
+        if values[best := values.argmax()] > 1 + BLURRED_GAIN:
             return self.counterexample(omega[best], phasors[best], "mu")
         starts, ends = np.sort(doubtful, axis=0).T
 

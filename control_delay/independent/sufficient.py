@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import scipy.optimize
 
-from ..model.arrays import Array, frozen, is_singular
-from ..model.results import Bound, Certificate, Verdict, format_down, format_up
+from ..base.arrays import Array, frozen, is_singular
+from ..base.results import Bound, Certificate, Verdict, format_down, format_up
 from .conditions import LeftSide, left_side
 from .decay import Decay
 from .diagonal import diagonal_weight

@@ -5,15 +5,15 @@ from typing import Any
 import control as ct
 import numpy as np
 
+from ..base.checks import as_delays, as_duration, as_matrix, as_number, in_signal_order
+from ..base.containers import is_table
+from ..bridge.operands import as_delay_names, to_expression, to_fractions
 from ..model import algebra
-from ..model.checks import as_delays, as_duration, as_matrix, as_number, in_signal_order
-from ..model.containers import is_table
-from ..model.limits import require_buildable, require_room
 from ..model.minimal import minimal_states
 from ..model.realization import Realization
+from ..model.sizes import require_buildable, require_room
 from ..model.transfer import count_undamped, from_delayed_fractions, with_entry_delays
 from ..system.core import DelayStateSpace
-from ..system.operands import as_delay_names, to_expression, to_fractions
 
 
 def delay(tau: float, name: str | None = None) -> DelayStateSpace:

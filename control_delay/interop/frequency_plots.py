@@ -9,12 +9,8 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from ..margins.classical import proved_stable, sensitivity, warn_unless_stable
-from ..model import algebra
-from ..spectrum.zeros import NoZeros
-from ..system import frequency_figures as figures
-from ..system.core import DelayStateSpace
-from ..system.frequency_data import (
+from ..bridge import frequency_plots as figures
+from ..bridge.frequency_data import (
     DelayFrequencyResponse,
     NyquistResponse,
     NyquistResponses,
@@ -22,7 +18,11 @@ from ..system.frequency_data import (
     draw_singular_values,
     with_plain_names,
 )
-from ..system.operands import to_expression
+from ..bridge.operands import to_expression
+from ..frequency.classical import proved_stable, sensitivity, warn_unless_stable
+from ..model import algebra
+from ..spectrum.zeros import NoZeros
+from ..system.core import DelayStateSpace
 from .building import has_delay
 from .loop_margins import NO_PROMISE, system_behind, warn_unless_closes_stably
 

@@ -12,13 +12,14 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from ..model.checks import as_array
+from ..base import generic
+from ..base.checks import as_array
+from ..bridge.operands import to_typed
+from ..bridge.time_requests import Request
+from ..evaluation.evaluator import Evaluator
 from ..model.realization import Realization
-from ..numerics.frequency import Evaluator
 from ..simulation.time_scales import time_scales
 from ..system.core import DelayStateSpace
-from ..system.operands import to_typed
-from ..system.time_requests import Request
 
 # On python-control's way to a realization, SciPy drops leading coefficients this small, and warns.
 DROPPED_COEFFICIENT = 1e-14
@@ -108,6 +109,6 @@ def _are_same(ours: Realization, theirs: Realization) -> bool:
     if not np.isfinite(theirs.matrix).all():
         return False
     rates = np.abs(time_scales(ours).modes)
-    points = (0.61 + 0.83j) * np.unique(np.r_[rates, 1e-3 * rates.min(initial=1.0)])
+    points = generic.DIRECTION * np.unique(np.r_[rates, 1e-3 * rates.min(initial=1.0)])
     expected, actual = (Evaluator(model)(points) for model in (ours, theirs))
     return bool((np.abs(actual - expected) <= SAME_SYSTEM * np.abs(expected).max(axis=0)).all())

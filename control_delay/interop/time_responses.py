@@ -5,15 +5,15 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from ..margins.classical import warn_unless_stable
+from ..bridge.step_metrics import step_table
+from ..bridge.time_arguments import as_times, is_grid, with_aliases
+from ..bridge.time_data import TimeResponse, TimeResponses
+from ..bridge.time_requests import Request, output_times
+from ..frequency.classical import warn_unless_stable
 from ..simulation.experiment import is_even
 from ..simulation.horizon import default_horizon
 from ..simulation.response import ACCURACY, simulate
 from ..simulation.time_scales import time_scales
-from ..system.step_figures import step_table
-from ..system.time_arguments import as_times, is_grid, with_aliases
-from ..system.time_data import TimeResponse, TimeResponses
-from ..system.time_requests import Request, output_times
 from .building import has_delay
 from .loop_margins import decays
 from .time_operands import as_continuous, as_request, is_lost

@@ -7,14 +7,14 @@ import control as ct
 import numpy as np
 import scipy.linalg
 
+from ..base.arrays import Array
+from ..base.checks import as_integer, as_positive
+from ..bridge.operands import as_name, as_signal_names, to_expression
 from ..model import algebra
-from ..model.arrays import Array
-from ..model.checks import as_integer, as_positive
-from ..model.limits import require_room
 from ..model.minimal import minimal
 from ..model.realization import Realization
+from ..model.sizes import require_room
 from ..system.core import DelayStateSpace
-from ..system.operands import as_name, as_signal_names, to_expression
 from .building import has_delay
 
 

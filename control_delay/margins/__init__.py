@@ -1,1 +1,1 @@
-"""Delay margins, stability windows and comparison systems."""
+"""Ranges of delays: margins, windows, charts, comparison systems and worst cases."""

@@ -4,15 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..base.arrays import Array
+from ..base.effort import Effort
+from ..base.graph import cycles
+from ..base.results import Bound, Certificate, Verdict, format_box
 from ..model.realization import Realization
-from ..model.results import Bound, Certificate, Verdict, format_box
-from ..model.structure import cycles, typical_rate
+from ..model.structure import typical_rate
 from ..numerics import lmi
 from .comparison import pade_margin, require_retarded
 from .exact import describe_margin, zero_margin
 from .inequalities import BoxInequalities, check_size
-from .nearest import Distance, Effort
+from .nearest import Distance
 
 # The LMI is usually tight, so boxes this much smaller than the comparison system's margin go first.
 FIRST_GAPS = (2e-5, 8e-5, 1e-2)

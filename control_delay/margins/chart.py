@@ -10,13 +10,13 @@ import scipy.ndimage
 import scipy.spatial
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from ..model.arrays import Array
-from ..model.errors import LimitError, UndecidedError
+from ..base.arrays import Array
+from ..base.errors import LimitError, UndecidedError
+from ..evaluation.cells import Cells
+from ..evaluation.enclosure import Loop
 from ..model.realization import Realization
+from ..numerics.batches import batch_size, batches
 from ..numerics.box import subdivide
-from ..numerics.cells import Cells
-from ..numerics.frequency import batch_size, batches
-from ..numerics.loop import Loop
 from ..plotting.chart import plot_chart
 from ..spectrum.bands import busy_bands
 from ..spectrum.outer import root_free_height

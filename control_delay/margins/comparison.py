@@ -7,14 +7,16 @@ from functools import cache
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.checks import as_integer
-from ..model.pade import MAX_PADE_ORDER, PadePhase, pade_matrices
+from ..base.arrays import Array
+from ..base.checks import as_integer
+from ..base.effort import Effort
+from ..base.limits import MAX_PADE_ORDER
+from ..base.results import Bound
+from ..model.pade import PadePhase, pade_matrices
 from ..model.realization import Realization
-from ..model.results import Bound
 from ..model.structure import is_neutral
 from .exact import describe_margin, warn_if_wide, zero_margin
-from .nearest import Distance, Effort, nearest_crossing
+from .nearest import Distance, nearest_crossing
 
 MIN_ORDER = 3  # a lower order never reaches a full turn of phase
 

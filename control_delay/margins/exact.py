@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.errors import AccuracyWarning, UndecidedError
+from ..base.arrays import Array
+from ..base.effort import DEFAULT_RTOL
+from ..base.errors import AccuracyWarning, UndecidedError
+from ..base.results import Bound, Certificate, Witness, format_down
+from ..base.warn import warn_caller
 from ..model.realization import Realization
-from ..model.results import Bound, Certificate, Witness, format_down
-from ..model.warn import warn_caller
 from ..spectrum.neutral import is_strongly_stable
 from ..spectrum.roots import is_stable, poles
-from .nearest import DEFAULT_RTOL, Distance, nearest_crossing
+from .nearest import Distance, nearest_crossing
 
 
 def exact_margin(

@@ -16,19 +16,14 @@ from itertools import product
 import numpy as np
 import scipy.linalg
 
-from ..model.arrays import Array
-from ..model.errors import LimitError
+from ..base.arrays import Array
+from ..base.errors import LimitError
+from ..base.limits import MAX_LMI_DELAYS, MAX_LMI_ORDER, MAX_LMI_SIZE
 from ..model.pade import pade_matrices
 from ..model.realization import Realization
 from ..model.structure import conditioned, typical_rate
 from ..numerics.lmi import Matrices, Variable
 from .comparison import alpha_m
-
-MAX_LMI_ORDER = 12
-MAX_LMI_DELAYS = 6
-
-# The solver's cost is about the number of vertices times the sixth power of the size.
-MAX_LMI_SIZE = 64
 
 
 @dataclass(frozen=True)

@@ -9,21 +9,22 @@ from functools import partial
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..base.arrays import Array
+from ..base.effort import DEFAULT_RTOL, Effort
+from ..base.results import Witness
+from ..base.rounding import ON_AXIS
+from ..evaluation.cells import Cells
+from ..evaluation.enclosure import Loop
 from ..model.pade import PadePhase
 from ..model.realization import Realization
-from ..model.results import Witness
 from ..model.structure import phase_roles, split_loops
+from ..numerics.batches import batch_size
 from ..numerics.box import Assessment, minimize
-from ..numerics.cells import Cells
-from ..numerics.frequency import batch_size
-from ..numerics.loop import Loop
 from ..spectrum.bands import busy_bands
 from ..spectrum.crossings import phase_crossings
 from ..spectrum.outer import root_free_height
 from ..spectrum.torus import NEWTON_STARTS, cell_budget, project, search_phases
 
-DEFAULT_RTOL = 1e-4
 DEFAULT_BUDGET = 400_000
 
 # Where a root reaches the axis only in the limit of infinite delay, the search cannot end by itself.
@@ -42,15 +43,6 @@ class Distance:
     lower: float
     upper: float
     witness: Witness | None = None
-
-
-@dataclass(frozen=True)
-class Effort:
-    """How hard a box search tries: the keyword arguments of `nearest_crossing`."""
-
-    rtol: float = DEFAULT_RTOL
-    budget: int | None = None
-    progress: bool = False
 
 
 def nearest_crossing(
@@ -209,7 +201,7 @@ class _BoxSearch:
         )
         point = self.seed if fine.point is None else fine.point
         witness = Witness(np.maximum(self.loop.model.tau + point[1:] @ self.mix, 0.0), point[0])
-        return Distance(max(fine.lower, rough.lower, 0.0), fine.upper * (1 + 1e-10), witness)
+        return Distance(max(fine.lower, rough.lower, 0.0), fine.upper * (1 + ON_AXIS), witness)
 
     def _phase_cost(self, low: Array, high: Array) -> Array:
         """Bound the distance from below on boxes of ``(omega, phases)``."""

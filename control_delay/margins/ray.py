@@ -4,21 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.errors import LimitError, UndecidedError
+from ..base.arrays import Array
+from ..base.errors import LimitError, UndecidedError
+from ..base.limits import MAX_CROSSINGS, MAX_RAY_TURNS
+from ..evaluation.cells import Cells
+from ..evaluation.enclosure import Loop
 from ..model.realization import Realization
 from ..model.structure import as_one_delay, common_base
+from ..numerics.batches import batch_size
 from ..numerics.box import subdivide
-from ..numerics.cells import Cells
-from ..numerics.frequency import batch_size
-from ..numerics.loop import Loop
 from ..spectrum.bands import busy_bands
 from ..spectrum.crossings import SWEEP_BUDGET, phase_crossings
 from ..spectrum.outer import root_free_height
 from ..spectrum.torus import project
-
-MAX_CROSSINGS = 100_000
-MAX_TURNS = 500
 
 # Commensurate delays are unrolled into one while that adds at most this many channels.
 MAX_ADDED_CHANNELS = 24
@@ -97,10 +95,10 @@ def _search_plane(loop: Loop, ratio: Array, end: float, height: float) -> list[C
         return (weights + 1e-30) * large * ~free[:, None]
 
     low, high = busy_bands(loop, loop.slow_rate / 4, height)
-    if (turns := high.max(initial=0.0) * end * ratio.max() / (2 * np.pi)) > MAX_TURNS:
+    if (turns := high.max(initial=0.0) * end * ratio.max() / (2 * np.pi)) > MAX_RAY_TURNS:
         raise LimitError(
             f"max_delay spans {turns:.3g} turns of phase, and the limit for delays without a small "
-            f"common base is {MAX_TURNS}; lower it, or use delay_margin()"
+            f"common base is {MAX_RAY_TURNS}; lower it, or use delay_margin()"
         )
     low, high = np.c_[low, 0 * low], np.c_[high, 0 * high + end]
     subdivide(examine, low, high, budget=5 * SWEEP_BUDGET, batch=batch_size(2 * loop.entries))

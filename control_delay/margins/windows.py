@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.errors import LimitError, UndecidedError
+from ..base import generic
+from ..base.arrays import Array
+from ..base.errors import LimitError, UndecidedError
+from ..base.limits import MAX_WINDOWS
+from ..base.results import format_down, format_up
 from ..model.realization import Realization
-from ..model.results import format_down, format_up
 from ..model.structure import has_root_at_zero, split_loops
 from ..plotting.windows import plot_windows
 from ..spectrum.neutral import is_strongly_stable
@@ -26,7 +28,6 @@ SAME_DELAY = 1e-11
 
 # Each window is checked by counts of its own, at these shares of its length.
 PROBES = np.array([0.05, 0.95])
-MAX_WINDOWS = 2_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,7 +104,7 @@ def stability_windows(
         crossings = [found for loop in loops for found in ray_crossings(loop, ratio, max_delay)]
     except UndecidedError:
         # The sweep cannot pass a root that sits on the axis whatever the delay.
-        if (poles(at(0.3719 * max_delay), 0.0).real == 0).any():
+        if (poles(at(generic.SHARE * max_delay), 0.0).real == 0).any():
             return never
         raise
     crossings.sort(key=lambda crossing: crossing.delay)

@@ -1,1 +1,1 @@
-"""The frozen realization, its algebra, and the types of uncertainty and results."""
+"""The frozen realization, its algebra and structure, Pade blocks, and uncertainty."""

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg
 
-from .arrays import CANCELLATION, Array, clean_product, clean_sum, is_singular
-from .descriptor import SingularEquations, derivatives_after_delays, solve_equations
-from .graph import cycles, reachable, solve_along_graph
+from ..base.arrays import Array, clean_product, clean_sum, is_singular
+from ..base.graph import cycles, reachable, solve_along_graph
+from ..base.rounding import CANCELLATION
+from .elimination import SingularEquations, derivatives_after_delays, solve_equations
 from .realization import Realization
 from .structure import connected_part, is_neutral, split_loops
 

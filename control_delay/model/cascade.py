@@ -12,13 +12,11 @@ from itertools import zip_longest
 
 import numpy as np
 
+from ..base.arrays import Array, clean_sum
+from ..base.rounding import SAME_POLE
 from .algebra import in_series
-from .arrays import Array, clean_sum
 from .polynomials import factor_of, product, typed_roots
 from .realization import Realization
-
-# Roots of different polynomials that are this close, relatively, were typed as one.
-SAME_ROOT = 1e-11
 
 
 @dataclass
@@ -78,7 +76,7 @@ def as_cascade(
 
 def same_root(root: complex, known: Array) -> complex:
     """Return the known root that equals this one up to rounding and is on its side, else itself."""
-    is_same = np.abs(known - root) <= SAME_ROOT * abs(root)
+    is_same = np.abs(known - root) <= SAME_POLE * abs(root)
     is_same &= np.sign(known.real) == np.sign(root.real)
     return complex(known[is_same][0] if is_same.any() else root)
 

@@ -12,8 +12,10 @@ from itertools import permutations
 import numpy as np
 import scipy.linalg
 
-from .arrays import CANCELLATION, Array, balance
-from .graph import cycles, reachable
+from ..base import generic
+from ..base.arrays import Array, balance
+from ..base.graph import cycles, reachable
+from ..base.rounding import CANCELLATION
 from .realization import Realization
 from .structure import has_root_at_zero
 
@@ -97,7 +99,7 @@ def _is_worth_changing(A: Array) -> bool:
     rates = np.abs(modes)
     if np.abs(A).max() < np.sqrt(ILL_CONDITIONED) * rates.min():
         return False
-    if _magnification(A, rates * (0.61 + 0.83j)) < ILL_CONDITIONED:
+    if _magnification(A, rates * generic.DIRECTION) < ILL_CONDITIONED:
         return False
     return _magnification(A, 1j * modes.imag) * CANCELLATION < 1
 

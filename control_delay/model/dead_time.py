@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .arrays import CANCELLATION, rank_factors
+from ..base.arrays import rank_factors
+from ..base.rounding import CANCELLATION
 from .realization import Realization
 from .structure import connected_part, merge_equal_delays
 

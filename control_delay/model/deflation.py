@@ -7,13 +7,11 @@ run downstream, so no other diagonal block is touched and no feedback path appea
 
 import numpy as np
 
-from .arrays import Array, is_singular
-from .cascade import SAME_ROOT, same_root
-from .graph import cycles, solve_along_graph
+from ..base.arrays import Array, is_singular
+from ..base.graph import cycles, solve_along_graph
+from ..base.rounding import RANK_TOLERANCE, SAME_POLE
+from .cascade import same_root
 from .realization import Realization
-
-# A residue this small beside the terms that it is the sum of is a cancellation.
-RANK_TOLERANCE = 1e-11
 
 
 def deflated(model: Realization, keep_one: bool = False) -> Realization:
@@ -94,7 +92,7 @@ def _is_pole_of_another(A: Array, blocks: list[Array], poles: list[complex], pol
     """Tell whether a block that does not show its poles may have this one."""
     for block in (block for block, shown in zip(blocks, poles) if np.isnan(shown)):
         part, identity = A[np.ix_(block, block)], np.eye(len(block))
-        blur = (np.abs(part) + abs(pole) * identity) / np.sqrt(SAME_ROOT)
+        blur = (np.abs(part) + abs(pole) * identity) / np.sqrt(SAME_POLE)
         if is_singular(pole * identity - part, blur):
             return True
     return False

@@ -9,11 +9,13 @@ transfer matrix for all values of the delays.
 import numpy as np
 import scipy.linalg
 
+from ..base import generic
+from ..base.arrays import Array
+from ..base.graph import cycles, solve_along_graph
+from ..base.rounding import CANCELLATION, RANK_TOLERANCE, REDUCTION_ROUNDING, SAME_RESPONSE
 from .algebra import multiply
-from .arrays import CANCELLATION, Array
 from .dead_time import split_dead_time
-from .deflation import RANK_TOLERANCE, deflated
-from .graph import cycles, solve_along_graph
+from .deflation import deflated
 from .realization import Realization
 from .structure import (
     balanced,
@@ -23,13 +25,6 @@ from .structure import (
     merge_equal_delays,
     typical_rate,
 )
-
-# The relative change of the response that a reduction may make.
-SAME_RESPONSE = 1e-8
-
-# A reduction may leave this much rounding in an entry. A pole that so small a change would put back
-# on the axis has been moved off it.
-REDUCTION_ROUNDING = 1e-9
 
 
 def minimal(model: Realization, tol: float | None = None) -> Realization:
@@ -216,7 +211,7 @@ def _same_response(full: Realization, reduced: Realization) -> bool:
         outputs = np.hstack([model.C, model.Dyw])
         return outputs @ signals, np.abs(outputs) @ np.abs(signals)
 
-    for s in 2.0**octaves * (0.61 + 0.83j):
+    for s in 2.0**octaves * generic.DIRECTION:
         value, terms = response(full, s)
         if (np.abs(response(reduced, s)[0] - value) > SAME_RESPONSE * terms).any():
             return False

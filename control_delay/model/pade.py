@@ -6,12 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, frozen
-from .graph import solve_along_graph
+from ..base.arrays import Array, frozen
+from ..base.graph import solve_along_graph
 from .realization import Realization
-
-# The block is tested up to this order.
-MAX_PADE_ORDER = 100
 
 
 @cache

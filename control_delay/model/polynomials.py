@@ -10,13 +10,9 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from .arrays import EPS, Array, frozen
-
-# The rounding in a coefficient of a product, per degree and relative to the terms that it adds up.
-PRODUCT_ROUNDING = 4 * EPS
-
-# Conversions from a state space leave an integrator this far off, relative to the fastest root.
-CONVERSION_ROUNDING = 16 * EPS
+from ..base import generic
+from ..base.arrays import Array, frozen
+from ..base.rounding import CONVERSION_ROUNDING, EPS, PRODUCT_ROUNDING
 
 # Clouds of roots that run into each other can pass for repeated roots one by one, and not together.
 # So ever more distance from the other roots is asked of them.
@@ -117,7 +113,7 @@ def _vanishes(p: Array, allowed: Array, points: Array | complex) -> bool:
 
 def _reaches_axis(p: Array, allowed: Array, root: complex) -> bool:
     """Tell whether rounding can move a root all the way to the axis."""
-    return _vanishes(p, allowed, 1j * root.imag + root.real * np.array([0.0, 0.37, 0.71]))
+    return _vanishes(p, allowed, 1j * root.imag + root.real * np.array(generic.WAY))
 
 
 def _clusters(p: Array, allowed: Array, guesses: Array, isolation: float) -> Structure:

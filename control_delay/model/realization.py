@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array, clean_product, clean_sum, frozen, is_singular, rank_factors
-from .graph import solve_along_graph
+from ..base.arrays import Array, clean_product, clean_sum, frozen, is_singular, rank_factors
+from ..base.graph import solve_along_graph
 
 _MATRICES = ("A", "B", "H", "C", "D", "Dyw", "F", "Dzu", "Dzw", "Fn", "tau")
 

@@ -8,12 +8,10 @@ import scipy.linalg
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from .arrays import CANCELLATION, Array, balance, is_singular, rank_factors
-from .graph import cycles, reachable
+from ..base.arrays import Array, balance, is_singular, rank_factors
+from ..base.graph import cycles, reachable
+from ..base.rounding import CANCELLATION, RATIO_TOLERANCE
 from .realization import Realization
-
-# Values typed as 0.1 and 0.3 miss their ratio by a few roundings; a wider miss is meant.
-RATIO_TOLERANCE = 1e-13
 
 # A change of basis costs rounding and exact zeros, so it must shrink the matrices this much.
 WORTHWHILE_SHRINKING = 8.0

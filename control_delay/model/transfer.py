@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from ..base.arrays import Array
+from ..base.graph import cycles
 from .algebra import append, connect, in_series
-from .arrays import Array
 from .cascade import as_cascade, from_fraction, same_root
 from .deflation import deflated
-from .graph import cycles
 from .minimal import minimal_states
 from .polynomials import typed_roots
 from .realization import Realization

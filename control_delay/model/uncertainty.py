@@ -6,9 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Array
-from .checks import as_array, as_matrices, as_matrix, as_number, refuse_labels, warn_if_ambiguous
-from .containers import is_cell, unwrapped
+from ..base.arrays import Array
+from ..base.checks import (
+    as_array,
+    as_matrices,
+    as_matrix,
+    as_number,
+    refuse_labels,
+    warn_if_ambiguous,
+)
+from ..base.containers import is_cell, unwrapped
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,1 @@
-"""Gains at fixed delays and over boxes of delays."""
+"""Gains at fixed delays, and the peak over a box of delays."""

@@ -15,7 +15,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 import scipy.linalg
 
-from ..model.arrays import Array, clean_product
+from ..base.arrays import Array, clean_product
 from ..model.structure import common_base
 from ..spectrum.neutral import MAX_UNROLLED
 

@@ -10,22 +10,24 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..model.arrays import Array, clean_product
-from ..model.errors import AccuracyWarning, LimitError, UndecidedError
+from ..base import generic
+from ..base.arrays import Array, clean_product
+from ..base.errors import AccuracyWarning, LimitError, UndecidedError
+from ..base.limits import MAX_QUADRATURE_POINTS
+from ..base.warn import warn_caller
+from ..evaluation.cells import Cells
+from ..evaluation.enclosure import Loop
+from ..evaluation.evaluator import Evaluator
+from ..evaluation.laurent import expand
 from ..model.realization import Realization
 from ..model.structure import balanced, connected_part, merge_equal_delays, phase_roles
-from ..model.warn import warn_caller
+from ..numerics.batches import batch_size, batches
 from ..numerics.box import frequency_cells, subdivide
-from ..numerics.cells import Cells
-from ..numerics.enclosure import WIDE_ANGLE, is_contraction
-from ..numerics.frequency import Evaluator, batch_size, batches
-from ..numerics.laurent import expand
-from ..numerics.loop import Loop
+from ..numerics.stacks import is_contraction
+from ..numerics.taylor import WIDE_ANGLE
 from ..spectrum.outer import root_free_height
 from .averaging import Average, averages, near_relations
 from .panels import NODES, TO_LEGENDRE, WEIGHTS, resolves, weighted_nodes, window
-
-MAX_POINTS = 20_000_000
 
 # The first hand-over is at this many radians of the shortest delay.
 FIRST_RADIANS = 60.0
@@ -61,7 +63,11 @@ def has_feedthrough(model: Realization) -> bool:
         return bool(paths.D.any())
     paths = balanced(merge_equal_delays(paths))
     # One frequency for each delay's scale: much shorter ones can cancel to rounding there.
-    frequencies = np.pi * np.e / np.r_[paths.tau, 0.61 * paths.tau, [1.0] * (not paths.nchannels)]
+    frequencies = (
+        np.pi
+        * np.e
+        / np.r_[paths.tau, generic.DIRECTION.real * paths.tau, [1.0] * (not paths.nchannels)]
+    )
     return any(expand(paths, 1j * omega).limit.any() for omega in frequencies)
 
 
@@ -147,7 +153,10 @@ class _Quadrature:
             total, end = total + exact, 2 * end
             above = above * (1 - window(omega, end))
             # The next octave costs twice as much, and half of the budget is kept for the rest.
-            if doubt <= self.rtol * whole or 3 * self.points - 2 * spent > MAX_POINTS / 2:
+            if (
+                doubt <= self.rtol * whole
+                or 3 * self.points - 2 * spent > MAX_QUADRATURE_POINTS / 2
+            ):
                 self.doubt += doubt
                 return total, end
 
@@ -170,7 +179,7 @@ class _Quadrature:
             change = abs(value - previous)
             if weight * change <= self.rtol * max(whole, value):
                 break
-            if self.points + 2 * count * len(omega) > 0.9 * MAX_POINTS:
+            if self.points + 2 * count * len(omega) > 0.9 * MAX_QUADRATURE_POINTS:
                 break
         self.doubt += change
         return value
@@ -212,7 +221,11 @@ class _Quadrature:
         low, high = frequency_cells(start / 2 or loop.slow_rate, top, per_decade=5)
         first = int(start > 0)
         subdivide(
-            examine, low[first:], high[first:], budget=MAX_POINTS, batch=batch_size(loop.entries)
+            examine,
+            low[first:],
+            high[first:],
+            budget=MAX_QUADRATURE_POINTS,
+            batch=batch_size(loop.entries),
         )
         middle, half = np.vstack(panels).T
         return middle, half
@@ -248,8 +261,8 @@ class _Quadrature:
 
     def _spend(self, points: int, ahead: float = 0.0) -> None:
         self.points += points
-        if self.points + ahead > MAX_POINTS:
+        if self.points + ahead > MAX_QUADRATURE_POINTS:
             raise LimitError(
-                f"the H2 norm needs over {MAX_POINTS} points, as the delays span too many periods of "
+                f"the H2 norm needs over {MAX_QUADRATURE_POINTS} points, as the delays span too many periods of "
                 "the fastest oscillation; remove fast modes, or use ct.norm(sys.pade())"
             )

@@ -9,16 +9,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.arrays import Array, clean_product
+from ..base.arrays import Array, clean_product
+from ..evaluation.cells import Cells
+from ..evaluation.enclosure import Loop
+from ..evaluation.peak import Peak, maximize_gain
 from ..model.pade import PadePhase
 from ..model.realization import Realization
 from ..model.structure import common_base, connected_part, phase_roles
+from ..numerics.batches import batch_size
 from ..numerics.box import frequency_cells
-from ..numerics.cells import Cells
-from ..numerics.enclosure import Enclosure
-from ..numerics.frequency import batch_size
-from ..numerics.loop import Loop
-from ..numerics.peak import Peak, maximize_gain
+from ..numerics.taylor import Enclosure
 from ..spectrum.neutral import MAX_UNROLLED
 from ..spectrum.torus import cell_budget
 

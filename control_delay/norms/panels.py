@@ -4,7 +4,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
 from scipy.special import erfc
 
-from ..model.arrays import Array
+from ..base.arrays import Array
 
 ORDER = 12
 NODES, WEIGHTS = leggauss(ORDER)

@@ -1,1 +1,1 @@
-"""Frequency evaluation, enclosures, the box search, mu and LMI solving."""
+"""Methods that know no model: Taylor models, the box search, mu, LMIs, nonsmooth descent."""

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import EPS, Array
-from ..model.errors import UndecidedError
+from ..base.arrays import Array
+from ..base.errors import UndecidedError
+from ..base.rounding import EPS
 from .progress import progress_bar
 
 # A numpy call costs about as much as this many small cells, so short lists are split further.

@@ -12,8 +12,8 @@ import numpy as np
 import scipy.linalg
 import slycot
 
-from ..model.arrays import Array, balance
-from ..model.graph import cycles
+from ..base.arrays import Array, balance
+from ..base.graph import cycles
 
 # Modes are separated only while that costs at most this factor in rounding error.
 MAX_CONDITION = 1e3

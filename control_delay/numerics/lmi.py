@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..model.arrays import EPS, Array
-from ..model.results import Certificate
+from ..base.arrays import Array
+from ..base.results import Certificate
+from ..base.rounding import ROUNDING
 
 Matrices = dict[str, Array]
 Inequalities = Callable[[Matrices], list[Array]]
@@ -66,7 +67,7 @@ def holds(
             return False
     built = [M for M in inequalities(matrices) if M.size]
     # Evaluating the inequalities and their eigenvalues costs about this much in rounding.
-    noise = 8 * EPS * max(np.linalg.norm(M) for M in (*built, *matrices.values()))
+    noise = 2 * ROUNDING * max(np.linalg.norm(M) for M in (*built, *matrices.values()))
     return all(np.linalg.eigvalsh((M + M.T) / 2)[0] > noise * len(M) for M in built)
 
 

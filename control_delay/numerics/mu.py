@@ -13,10 +13,12 @@ from typing import Any
 import numpy as np
 import slycot
 
-from ..model.arrays import EPS, Array
-from ..model.checks import as_array
-from ..model.errors import LimitError
-from ..model.results import format_down, format_up
+from ..base.arrays import Array
+from ..base.checks import as_array
+from ..base.errors import LimitError
+from ..base.limits import MAX_MU_ORDER
+from ..base.results import format_down, format_up
+from ..base.rounding import EPS
 from .mu_blocks import Blocks
 from .mu_scaling import balancing, best_scalings
 
@@ -35,9 +37,6 @@ POWER_STARTS = 8
 # While rounding adds more than this share to a scaled norm, the search aims RETREAT times higher.
 ROUNDING_SHARE = 0.5
 RETREAT = 3.0
-
-# A search for scalings takes some thousand products of matrices of this order.
-MAX_ORDER = 500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -108,9 +107,9 @@ def mu_bounds(M: Any, blocks: Any) -> MuBounds:
     if matrix.ndim > 2:
         raise ValueError(f"M has shape {matrix.shape}; give one matrix")
     structure = Blocks.read(blocks, matrix.shape)
-    if structure.size > 1 and max(matrix.shape) > MAX_ORDER:
+    if structure.size > 1 and max(matrix.shape) > MAX_MU_ORDER:
         raise LimitError(
-            f"M has shape {matrix.shape}, and scalings are searched up to order {MAX_ORDER}; "
+            f"M has shape {matrix.shape}, and scalings are searched up to order {MAX_MU_ORDER}; "
             "numpy.linalg.norm(M, 2) is an upper bound at any size"
         )
     if not matrix.any():

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.checks import as_array, as_integer
-from .enclosure import ROUNDING, Enclosure, invert, spectral_norm
+from ..base.arrays import Array
+from ..base.checks import as_array, as_integer
+from ..base.rounding import ROUNDING
+from .stacks import invert, spectral_norm
+from .taylor import Enclosure
 
 
 class Side:

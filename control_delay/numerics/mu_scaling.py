@@ -10,10 +10,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..model.arrays import EPS, Array
+from ..base.arrays import Array
+from ..base.rounding import EPS
 from .decoupling import MAX_CONDITION
-from .enclosure import invert, spectral_norm
 from .mu_blocks import Blocks
+from .stacks import invert, spectral_norm
 
 NEWTON_STEPS = 120
 GRADIENT_STEPS = 40

@@ -7,16 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..model.arrays import Array
-from .enclosure import (
-    ROUNDING,
-    Enclosure,
-    corner_sums,
-    inversion_error,
-    invert,
-    is_contraction,
-    solve,
-)
+from ..base.arrays import Array
+from ..base.rounding import ROUNDING
+from .stacks import inversion_error, invert, is_contraction, solve
+from .taylor import Enclosure, corner_sums
 
 # Norms are taken at all corners of a cell only up to this many parameters.
 MAX_CORNER_PARAMETERS = 5

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba
 
-from ..model.arrays import Array
+from ..base.arrays import Array
 from .axes import SHADE, STABLE_COLOR, given_or_new
 
 

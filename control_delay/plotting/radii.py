@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..model.arrays import Array
-from ..model.results import format_down, format_up
+from ..base.arrays import Array
+from ..base.results import format_down, format_up
 from .axes import STABLE_COLOR, UNSTABLE_COLOR, given_or_new
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..model.arrays import Array
+from ..base.arrays import Array
 from .axes import SHADE, STABLE_COLOR, given_or_new
 
 LINE_COLOR = "tab:blue"

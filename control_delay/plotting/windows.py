@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..model.arrays import Array
+from ..base.arrays import Array
 from .axes import SHADE, STABLE_COLOR, UNSTABLE_COLOR, given_or_new
 
 

@@ -7,16 +7,13 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from ..model.arrays import EPS, Array
-from ..numerics.loop import Loop
+from ..base.arrays import Array
+from ..base.rounding import EPS
+from ..evaluation.enclosure import Loop
 from ..numerics.mu import Blocks, upper_bounds
 from ..numerics.mu_scaling import best_scalings
 from .interconnection import Interconnection
 from .sweep import Supremum, Sweep
-
-# The most rows or columns of `G` for one loop: with a search for scalings, and without.
-MAX_SCALED_SIZE = 80
-MAX_SIZE = 400
 
 # Each round adds the peaks that a proved sweep found to the frequencies that are optimised on.
 ROUNDS = 16

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import zgetrf, zgetrs
 
-from ..model.arrays import EPS, Array
+from ..base.arrays import Array
+from ..base.rounding import EPS
 from ..model.structure import balanced, typical_rate
 from .plant import UncertainPlant
 
@@ -26,7 +27,7 @@ HOPELESS = 1.5
 STATIONARY = 1e-7
 
 # A root is on the axis when the change of size that would put it there is this small, relatively.
-ON_AXIS = 1e-11
+LAST_CHANGE = 1e-11
 
 # Newton's method converges at least quadratically, so a step this small is the last that matters.
 LAST_STEP = 1e-8
@@ -163,7 +164,7 @@ class Descent:
             if not (slope := root.gradient.dot(Perturbation(change.Delta, change.shifts * free))):
                 return None
             step = -root.s.real / slope
-            if abs(step) < ON_AXIS or abs(root.s.real) < EPS * abs(root.s):
+            if abs(step) < LAST_CHANGE or abs(root.s.real) < EPS * abs(root.s):
                 return change, abs(root.s.imag)
             grown = change * (1 + float(np.clip(step, -TRUST, TRUST)))
             change = Perturbation(

@@ -11,13 +11,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.arrays import Array, clean_product
+from ..base.arrays import Array, clean_product
+from ..base.graph import reachable
+from ..evaluation.enclosure import Loop
+from ..evaluation.evaluator import Evaluator
 from ..model.realization import Realization
-from ..model.structure import reachable
-from ..numerics.enclosure import Enclosure
-from ..numerics.frequency import Evaluator
-from ..numerics.loop import Loop
 from ..numerics.mu import Blocks
+from ..numerics.taylor import Enclosure
 from .plant import UncertainPlant
 
 

@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.linalg
 
-from ..model.arrays import Array, rank_factors
+from ..base.arrays import Array, rank_factors
+from ..base.graph import cycles
 from ..model.realization import Realization
-from ..model.structure import compress_channels, cycles
+from ..model.structure import compress_channels
 from ..model.uncertainty import NormBounded
 
 

@@ -6,16 +6,18 @@ from dataclasses import asdict
 
 import numpy as np
 
-from ..margins.nearest import Distance, Effort, nearest_crossing
-from ..model.arrays import Array
-from ..model.errors import AccuracyWarning, LimitError, UndecidedError
+from ..base.arrays import Array
+from ..base.effort import Effort
+from ..base.errors import AccuracyWarning, LimitError, UndecidedError
+from ..base.limits import MAX_SCALED_SIZE, MAX_SMALL_GAIN_SIZE
+from ..base.results import Witness
+from ..base.warn import warn_caller
+from ..margins.nearest import Distance, nearest_crossing
 from ..model.realization import Realization
-from ..model.results import Witness
 from ..model.structure import split_loops
 from ..model.uncertainty import NormBounded
-from ..model.warn import warn_caller
 from ..spectrum.roots import require_stable
-from .bounds import MAX_SCALED_SIZE, MAX_SIZE, METHODS, LoopBound
+from .bounds import METHODS, LoopBound
 from .interconnection import Interconnection
 from .plant import UncertainPlant
 from .result import Curve, StabilityRadius, describe
@@ -156,11 +158,11 @@ def _check_applies(method: str, kind: str, links: list[Interconnection], size: i
             "'implicit'. Otherwise fix one of them with vary=, put a filter between them, or model "
             "delays in series as one delay with the sum of their weights"
         )
-    limit = MAX_SIZE if method == "small_gain" else MAX_SCALED_SIZE
+    limit = MAX_SMALL_GAIN_SIZE if method == "small_gain" else MAX_SCALED_SIZE
     if size > limit:
         raise LimitError(
             f"G has {size} rows or columns, and method {method!r} takes at most {limit}; "
-            f"'small_gain' takes {MAX_SIZE}, and 'exact' has no such limit. Weights of low rank in "
+            f"'small_gain' takes {MAX_SMALL_GAIN_SIZE}, and 'exact' has no such limit. Weights of low rank in "
             "NormBounded, or fewer moving delays, make G smaller"
         )
 

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.checks import as_delays
-from ..model.results import Bound, Witness, format_down, format_up
-from ..numerics.frequency import in_batches
+from ..base.arrays import Array
+from ..base.checks import as_delays
+from ..base.limits import MAX_SCALED_SIZE
+from ..base.results import Bound, Witness, format_down, format_up
+from ..numerics.batches import in_batches
 from ..numerics.mu import upper_bounds
 from ..plotting.radii import plot_radius
-from .bounds import MAX_SCALED_SIZE, LoopBound
+from .bounds import LoopBound
 from .interconnection import Interconnection
 from .plant import UncertainPlant
 

@@ -9,15 +9,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import EPS, Array
+from ..base.arrays import Array
+from ..base.rounding import EPS
+from ..evaluation.cells import Cells
+from ..evaluation.enclosure import Loop
 from ..model.structure import connected_part, neutral_channels
+from ..numerics.batches import batch_size
 from ..numerics.box import Assessment, bisect, frequency_cells, minimize
-from ..numerics.cells import Cells
-from ..numerics.enclosure import Enclosure
-from ..numerics.frequency import batch_size
-from ..numerics.loop import Loop
 from ..numerics.mu import Blocks
 from ..numerics.mu_scaling import balancing, best_scalings
+from ..numerics.taylor import Enclosure
 from ..spectrum.torus import cell_budget
 
 # A smooth peak is resolved this much better than asked, at little cost. After the given number of

@@ -5,9 +5,10 @@ from itertools import islice, product
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.results import Witness
-from ..numerics.frequency import batches
+from ..base.arrays import Array
+from ..base.results import Witness
+from ..base.rounding import WITNESS_ROUNDING
+from ..numerics.batches import batches
 from ..numerics.mu import Blocks, lower_bounds, upper_bounds
 from .descent import Descent, Perturbation
 from .interconnection import Interconnection
@@ -19,9 +20,6 @@ RAYS = 16
 
 # The local search starts from this many points of each kind.
 STARTS = 3
-
-# A witness is on the axis up to rounding, so its size is rounded up by this much.
-SAFETY = 1e-9
 
 
 def local_witness(
@@ -41,7 +39,7 @@ def local_witness(
                     descent.size(change),
                     Witness(descent.delays(change), omega, change.Delta),
                 )
-    return best * (1 + SAFETY), witness
+    return best * (1 + WITNESS_ROUNDING), witness
 
 
 def _starts(

@@ -4,8 +4,9 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg.lapack import dtrsyl
 
-from ..model.arrays import EPS, Array
-from ..model.graph import cycles
+from ..base.arrays import Array
+from ..base.graph import cycles
+from ..base.rounding import EPS
 from .piecewise import Basis
 
 # The Schur form misplaces slow modes by a rounding of the fastest in their block. Each such factor

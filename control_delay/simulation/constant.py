@@ -7,12 +7,13 @@ ends the line of a jump or kink once it has faded.
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.errors import LimitError, UndecidedError
+from ..base.arrays import Array
+from ..base.errors import LimitError, UndecidedError
+from ..base.limits import MAX_STEPS
 from ..model.realization import Realization
 from ..spectrum.neutral import chain_abscissa, difference_part, is_strongly_stable
 from .pace import Pace
-from .stepper import MAX_TRIALS, Stepper
+from .stepper import Stepper
 
 # Pieces are solved this many at a time, which bounds the memory and the work lost to a rejection.
 BATCH = 256
@@ -53,10 +54,10 @@ def march(stepper: Stepper) -> None:
         stepper.keep_edges(np.r_[0.0, stepper.end - long])
     longest = _longest_leap(stepper.model, stepper.end)
     for span, delay in ((stepper.end, longest), _ringing(stepper.model, stepper.end)):
-        if span > MAX_TRIALS * delay:
+        if span > MAX_STEPS * delay:
             raise LimitError(
                 f"this system needs a step for each of {span / delay:.3g} passes through the delay "
-                f"{delay:g}, and the limit is {MAX_TRIALS}; shorten timepts, or use pade()"
+                f"{delay:g}, and the limit is {MAX_STEPS}; shorten timepts, or use pade()"
             )
     shortest, pace = SHORTEST_LEAP * tau[0], Pace(longest)
     # Ordinary steps: those still to take before the next leap, and those since the last one.
@@ -99,7 +100,7 @@ def _ringing(model: Realization, horizon: float) -> tuple[float, float]:
     if not part.nchannels:
         return 0.0, horizon
     longest = float(part.channel_tau.max())
-    if horizon <= MAX_TRIALS * longest:
+    if horizon <= MAX_STEPS * longest:
         return horizon, longest
     decay = -chain_abscissa(part, strong=False)
     return horizon / max(1.0, horizon * decay / VISIBLE_DECAYS), longest

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..model.arrays import EPS, Array, clean_product, clean_sum
+from ..base.arrays import Array, clean_product, clean_sum
+from ..base.rounding import EPS
 from ..model.realization import Realization
 from .collocation import Integrator
 from .piecewise import Basis

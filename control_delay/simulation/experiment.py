@@ -7,16 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.arrays import CANCELLATION, EPS, Array, clean_product
-from ..model.errors import LimitError
+from ..base.arrays import Array, clean_product
+from ..base.errors import LimitError
+from ..base.limits import MAX_IMPULSES
+from ..base.rounding import CANCELLATION, EPS
 from ..model.realization import Realization
 from .series import join_series
 
 # Times this close, relative to the largest, are one instant: sums of delays carry such rounding.
 SAME_INSTANT = 256 * EPS
-
-# Each passage of an impulse through the delays costs a step, and is listed beforehand.
-MAX_IMPULSES = 100_000
 
 
 @dataclass(frozen=True, eq=False)

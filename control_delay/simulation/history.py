@@ -4,8 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..model.arrays import EPS, Array, clean_product, clean_sum, is_singular
-from ..model.errors import LimitError
+from ..base.arrays import Array, clean_product, clean_sum, is_singular
+from ..base.errors import LimitError
+from ..base.limits import MAX_HISTORY_PIECES
+from ..base.rounding import EPS
 from ..model.realization import Realization
 from .experiment import SAME_INSTANT, Experiment
 from .piecewise import Basis, Piecewise
@@ -13,8 +15,6 @@ from .piecewise import Basis, Piecewise
 # The first look at a history function takes this many pieces, so that a pulse in it is seen.
 FIRST_PIECES = 4
 
-# A function that needs more pieces than this is noise, or a table of very many samples.
-MAX_HISTORY_PIECES = 50_000
 
 # The paths through delays in a row that are added up before a loop counts as not dying out.
 MAX_PATHS = 2000

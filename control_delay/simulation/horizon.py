@@ -6,10 +6,10 @@ from math import ceil
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..base.arrays import Array
+from ..evaluation.evaluator import Evaluator
 from ..model.realization import Realization
 from ..model.structure import common_base
-from ..numerics.frequency import Evaluator
 from .experiment import Experiment, longest_dead_time
 from .response import sketch
 from .series import join_series

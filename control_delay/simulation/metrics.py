@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from ..model.arrays import EPS, Array
+from ..base.arrays import Array
+from ..base.rounding import EPS
 from .piecewise import Piecewise
 from .response import ACCURACY
 

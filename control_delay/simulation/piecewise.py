@@ -7,7 +7,7 @@ import scipy.linalg
 import scipy.special
 from numpy.polynomial import chebyshev
 
-from ..model.arrays import Array
+from ..base.arrays import Array
 
 
 class Basis:

@@ -9,11 +9,12 @@ from functools import partial
 
 import numpy as np
 
-from ..model.arrays import EPS, Array
-from ..model.errors import AccuracyWarning, LimitError, UndecidedError
+from ..base.arrays import Array
+from ..base.errors import AccuracyWarning, LimitError, UndecidedError
+from ..base.rounding import EPS
+from ..base.warn import warn_caller
 from ..model.realization import Realization
 from ..model.structure import balanced, balancing_scales, merge_equal_delays
-from ..model.warn import warn_caller
 from . import constant, superposition, varying
 from .experiment import Experiment, first_motion, longest_dead_time
 from .piecewise import Piecewise

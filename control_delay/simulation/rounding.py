@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.csgraph import csgraph_from_dense, shortest_path
 
-from ..model.arrays import Array
+from ..base.arrays import Array
 from ..model.realization import Realization
 from .collocation import Integrator
 from .experiment import Experiment, first_motion

@@ -13,22 +13,13 @@ from math import ceil
 import numpy as np
 import scipy.linalg
 
-from ..model.arrays import Array, balance, clean_product, rank_factors
-from ..model.errors import LimitError
+from ..base.arrays import Array, balance, clean_product, rank_factors
+from ..base.errors import LimitError
+from ..base.graph import reachable
+from ..base.limits import MAX_LAGS, MAX_SAMPLED_STATES
+from ..base.rounding import RATIO_TOLERANCE
 from ..model.realization import Realization
-from ..model.structure import (
-    RATIO_TOLERANCE,
-    merge_equal_delays,
-    neutral_channels,
-    reachable,
-    split_loops,
-)
-
-# The result is dense: at this many states its matrix takes 200 MB.
-MAX_SAMPLED_STATES = 5000
-
-# Distinct sums of delays along paths; each needs a matrix exponential.
-MAX_LAGS = 2000
+from ..model.structure import merge_equal_delays, neutral_channels, split_loops
 
 # Matrices by lag, in samples. Those of a difference equation have whole lags.
 Terms = dict[float, Array]

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.errors import LimitError
+from ..base.arrays import Array
+from ..base.errors import LimitError
+from ..base.limits import MAX_PIECES, MAX_STEPS
 from ..model.realization import Realization
 from .equations import NOISE, Equations
 from .experiment import Experiment, impulse_train
@@ -23,8 +24,6 @@ ERRORS_FOLLOWED = 1e-3
 OVERFLOW = 1e250
 
 # Bounds on the work of one pass, besides that for the corners of the input.
-MAX_TRIALS = 200_000
-MAX_PIECES = 2_000_000
 TRIALS_PER_CORNER, PIECES_PER_CORNER = 100, 1000
 
 TINY = float(np.finfo(float).tiny)
@@ -111,13 +110,13 @@ class Stepper:
         self._kick_times = self.snapped(kick_times)
         self.stops = np.unique(np.r_[self._corners[1:-1], self._kick_times, self._even_stops()])
         self._state, self._sizes = experiment.state, np.abs(model.matrix)
-        self._trials_left = MAX_TRIALS + TRIALS_PER_CORNER * len(self._corners)
+        self._trials_left = MAX_STEPS + TRIALS_PER_CORNER * len(self._corners)
         self._pieces_left = MAX_PIECES + PIECES_PER_CORNER * len(self._corners)
 
     def _even_stops(self) -> Array:
         """Return the end, and as many times before it as the fastest mode needs."""
         count = self.end * self.integrator.fewest_pieces
-        if not count < MAX_TRIALS:
+        if not count < MAX_STEPS:
             raise LimitError(
                 "the fastest mode is more than 1e20 times faster than timepts is long; leave that "
                 "mode out of the system, or shorten timepts"

@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import fftconvolve
 
-from ..model.arrays import EPS, Array
+from ..base.arrays import Array
+from ..base.rounding import EPS
 from .experiment import Experiment, is_even
 from .stepper import Stepper
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import CANCELLATION, EPS, Array, is_singular
+from ..base.arrays import Array, is_singular
+from ..base.rounding import CANCELLATION, EPS
 from ..model.pade import pade_matrices
 from ..model.realization import Realization
 from ..model.structure import balanced, has_root_at_zero, merge_equal_delays, split_loops

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..model.arrays import CANCELLATION, Array
+from ..base.arrays import Array
+from ..base.rounding import CANCELLATION
 from ..model.structure import neutral_channels
 from .constant import jumps_fade
 from .pace import Pace

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..base.arrays import Array
+from ..evaluation.enclosure import Loop
+from ..numerics.batches import batch_size
 from ..numerics.box import frequency_cells, subdivide
-from ..numerics.enclosure import spectral_radius
-from ..numerics.frequency import batch_size
-from ..numerics.loop import Loop
 from ..numerics.mu import Blocks, upper_bounds
+from ..numerics.stacks import spectral_radius
 
 # A band is split in the hope of clearing it until it is this narrow, relatively.
 NARROWEST = 0.04

@@ -11,14 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.errors import UndecidedError
+from ..base.arrays import Array
+from ..base.errors import UndecidedError
+from ..evaluation.cells import Cells
+from ..evaluation.characteristic import Pencil
+from ..evaluation.enclosure import Loop
+from ..numerics.batches import batch_size
 from ..numerics.box import PrecisionReached, frequency_cells, subdivide
-from ..numerics.cells import Cells
-from ..numerics.enclosure import WIDE_ANGLE, is_contraction
-from ..numerics.frequency import batch_size
-from ..numerics.loop import Loop
-from ..numerics.pencil import Pencil
+from ..numerics.stacks import is_contraction
+from ..numerics.taylor import WIDE_ANGLE
 from ..numerics.variation import Variation
 from .neutral import channel_feedthrough
 from .outer import field_of_values_height, root_free_height

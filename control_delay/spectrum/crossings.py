@@ -11,13 +11,14 @@ from functools import cache
 import numpy as np
 import scipy.optimize
 
-from ..model.arrays import EPS, Array
-from ..model.errors import UndecidedError
+from ..base.arrays import Array
+from ..base.errors import UndecidedError
+from ..base.rounding import EPS, TOUCHING
+from ..evaluation.enclosure import Loop
+from ..numerics.batches import batch_size
 from ..numerics.box import frequency_cells, subdivide
-from ..numerics.enclosure import is_contraction
-from ..numerics.frequency import batch_size
-from ..numerics.loop import Loop
-from ..numerics.modes import segment_distance
+from ..numerics.stacks import is_contraction
+from ..numerics.taylor import segment_distance
 from .cut import CutLoop
 
 SWEEP_BUDGET = 400_000
@@ -41,9 +42,6 @@ PROBE = 1e-12
 # stretch. Stretches that end within this factor of it, at nearly its phase, belong to it.
 FRINGE = 1.05
 FRINGE_ANGLE = 1e-3
-
-# A closest approach within this distance of the circle touches it.
-TOUCHING = 1e-13
 
 
 @dataclass(frozen=True)

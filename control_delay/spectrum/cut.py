@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..numerics.cells import Cells
+from ..base.arrays import Array
+from ..base.rounding import ROUNDING
+from ..evaluation.cells import Cells
+from ..evaluation.enclosure import Loop
 from ..numerics.decoupling import MAX_CONDITION
-from ..numerics.enclosure import ROUNDING, Enclosure, invert
-from ..numerics.loop import Loop
+from ..numerics.stacks import invert
+from ..numerics.taylor import Enclosure
 
 # Where the open loop may have poles on the axis, its eigenvalues `mu` are replaced by
 # ``(mu - conj(SHIFT)) / (1 - SHIFT mu)``, which keeps the unit circle and has no such poles. Any

@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.errors import AccuracyWarning, LimitError, UndecidedError
-from ..model.warn import warn_caller
-from ..numerics.loop import Loop
-from ..numerics.pencil import Pencil
+from ..base import generic
+from ..base.arrays import Array
+from ..base.errors import AccuracyWarning, LimitError, UndecidedError
+from ..base.warn import warn_caller
+from ..evaluation.characteristic import Pencil
+from ..evaluation.enclosure import Loop
 from .count import count_in_window
 from .finder import FEW_ROOTS, RootFinder
 from .refine import RootSet
@@ -74,7 +75,7 @@ def _gaps(real: Array, wanted: int, floor: float, unit: float) -> list[float]:
         # Counting is slow close to a cluster, so the first gap that is wide enough, or the widest.
         best = start + int(np.argmax(np.minimum(widths[start:end][:SPARE_ROOTS], WIDE_GAP * unit)))
         if widths[best] > NARROWEST_GAP * unit:
-            lines.append(float(real[best] - 0.4937 * widths[best]))
+            lines.append(float(real[best] - generic.MIDDLE * widths[best]))
     return lines
 
 
@@ -82,7 +83,7 @@ def _near_chain(finder: RootFinder, floor: float) -> tuple[Array, float]:
     """Close in on a chain until a root turns up on its right, or the work grows too large."""
     roots, line = np.zeros(0, dtype=complex), np.inf
     for gap in CHAIN_GAPS:
-        trial = floor + 1.0137 * gap / finder.delay
+        trial = floor + (1 + generic.OFFSET) * gap / finder.delay
         try:
             roots, line = finder.complete(trial, CHAIN_BUDGET), trial
         except (UndecidedError, LimitError):
@@ -120,7 +121,7 @@ def lowest_roots(
         heights = heights[heights <= radians / found.delay]
         start = min((wanted + 1) // 2, len(heights) - 2)
         best = start + int(np.argmax(np.diff(heights)[start : start + 2]))
-        top = heights[best] + 0.4937 * (heights[best + 1] - heights[best])
+        top = heights[best] + generic.MIDDLE * (heights[best + 1] - heights[best])
         inside = strip[np.abs(strip.imag) < top]
         if count_in_window(source, left, right, top) == len(inside):
             return inside

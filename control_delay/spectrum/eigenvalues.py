@@ -10,9 +10,10 @@ import numpy as np
 import scipy.linalg
 from scipy.optimize import linear_sum_assignment
 
-from ..model.arrays import EPS, Array, balance
-from ..model.graph import cycles
-from ..numerics.enclosure import invert
+from ..base.arrays import Array, balance
+from ..base.graph import cycles
+from ..base.rounding import EPS, ROUNDING
+from ..numerics.stacks import invert
 from .refine import CONVERGED, taken_apart
 
 # An eigenvalue is refined if its relative error may exceed this, and the norm is STIFF times it.
@@ -28,7 +29,7 @@ def eigenvalues(A: Array) -> Array:
     found = [np.zeros(0, dtype=complex)]
     for block in cycles(A):
         values = refined_eigenvalues(A[np.ix_(block, block)])
-        noise = 4 * EPS * np.abs(values).max()
+        noise = ROUNDING * np.abs(values).max()
         found.append(np.where(np.abs(values.real) <= noise, 1j * values.imag, values))
     return np.concatenate(found)
 

@@ -8,20 +8,20 @@ from functools import cached_property
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.errors import LimitError, UndecidedError
-from ..model.graph import cycles
+from ..base import generic
+from ..base.arrays import Array
+from ..base.errors import LimitError, UndecidedError
+from ..base.graph import cycles
+from ..base.limits import MAX_ROOTS
+from ..evaluation.enclosure import Loop
 from ..model.pade import pade_matrices
 from ..model.realization import Realization
+from ..numerics.batches import in_batches
 from ..numerics.box import PrecisionReached
-from ..numerics.frequency import in_batches
-from ..numerics.loop import Loop
 from .count import COUNT_BUDGET, count_right_of, line_height, loop_eigenvalues
 from .eigenvalues import refined_eigenvalues
 from .neutral import chain_abscissa
 from .refine import LARGEST_EXPONENT, RootSet
-
-MAX_ROOTS = 10_000
 
 # A Pade block of order `m` is a good guess up to ``(m - ORDER_OFFSET) / ORDER_PER_RADIAN`` radians.
 ORDER_PER_RADIAN = 0.6
@@ -59,7 +59,7 @@ class RootFinder:
         orders = np.ceil(ORDER_PER_RADIAN * radians * model.tau / self.delay + ORDER_OFFSET)
         orders = np.minimum(orders, MAX_ORDER).astype(int)
         if model.Dzw.any():
-            center += 0.0137 / self.delay  # keeps the approximants' own loop well-posed
+            center += generic.OFFSET / self.delay  # keeps the approximants' own loop well-posed
         elif (self.loop.rate + abs(center)) * self.delay < 1e-5:
             orders[:] = 0  # the blocks' fast poles would drown the system's in rounding
         orders[model.tau < 1e-6 * self.delay] = 0

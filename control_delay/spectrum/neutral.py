@@ -10,21 +10,21 @@ from itertools import product
 import numpy as np
 import scipy.optimize
 
-from ..model.arrays import Array
-from ..model.errors import UndecidedError
+from ..base.arrays import Array
+from ..base.errors import UndecidedError
+from ..base.rounding import UNIT_RADIUS
+from ..evaluation.enclosure import Loop
 from ..model.realization import Realization
 from ..model.structure import as_one_delay, common_base, neutral_channels
+from ..numerics.batches import batch_size
 from ..numerics.box import subdivide
-from ..numerics.enclosure import Enclosure, is_contraction, spectral_radius
-from ..numerics.frequency import batch_size
-from ..numerics.loop import Loop
+from ..numerics.stacks import is_contraction, spectral_radius
+from ..numerics.taylor import Enclosure
 
 # Commensurate delays are unrolled into one of at most this many channels; beyond it they count as
 # independent, which can only move the chain to the right.
 MAX_UNROLLED = 600
 
-# A spectral radius this close to one is one, up to rounding.
-UNIT_RADIUS = 1 - 1e-13
 
 PHASE_SAMPLES = 600
 PHASE_BUDGET = 300_000

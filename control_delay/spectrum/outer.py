@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.errors import UndecidedError
-from ..numerics.enclosure import is_contraction
-from ..numerics.frequency import batch_size
-from ..numerics.loop import Loop
+from ..base.arrays import Array
+from ..base.errors import UndecidedError
+from ..evaluation.enclosure import Loop
+from ..numerics.batches import batch_size
+from ..numerics.stacks import is_contraction
 from .neutral import feedthrough_bound
 
 # Heights are tried on a ladder of this ratio, so many at a time, from a rung that is high enough.

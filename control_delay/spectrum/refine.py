@@ -4,7 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..model.arrays import EPS, Array
+from ..base import generic
+from ..base.arrays import Array
+from ..base.rounding import EPS, NEGLIGIBLE_PART
 
 NEWTON_STEPS = 14
 ABERTH_STEPS = 60
@@ -19,8 +21,6 @@ PROBE = 1e-2
 CONVERGED = 1e-13
 SAME_ROOT = 1e-10
 
-# A real or imaginary part below this share of the root's modulus is rounding.
-NEGLIGIBLE_PART = 2e-13
 
 # An iteration that stalls with steps below this share of the root's scale is near a cluster.
 NEAR_CLUSTER = 1e-2
@@ -87,7 +87,7 @@ class RootSet:
 
     def add_others(self, guesses: Array, left: float) -> None:
         """Refine guesses with the known roots divided out, to find one that they have masked."""
-        s, known = guesses + NEIGHBOURS * (0.61 + 0.83j) * self._scale(guesses), self.roots
+        s, known = guesses + NEIGHBOURS * generic.DIRECTION * self._scale(guesses), self.roots
         with np.errstate(all="ignore"):
             for _ in range(ABERTH_STEPS):
                 step = 1 / (self.log_derivative(s) - (1 / (s[:, None] - known)).sum(axis=1))

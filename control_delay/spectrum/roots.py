@@ -5,9 +5,13 @@ from itertools import product, starmap
 import numpy as np
 import scipy.linalg
 
-from ..model.arrays import EPS, Array, balance
+from ..base import generic
+from ..base.arrays import Array, balance
+from ..base.errors import AccuracyWarning, UndecidedError
+from ..base.rounding import CANCELLED_LOOP, NEAR_AXIS, ROUNDING, SCATTER
+from ..base.warn import warn_caller
+from ..evaluation.enclosure import Loop
 from ..model.conditioning import condition
-from ..model.errors import AccuracyWarning, UndecidedError
 from ..model.realization import Realization
 from ..model.structure import (
     has_root_at_zero,
@@ -18,10 +22,8 @@ from ..model.structure import (
     split_loops,
     typical_rate,
 )
-from ..model.warn import warn_caller
 from ..numerics.box import PrecisionReached
-from ..numerics.enclosure import solve
-from ..numerics.loop import Loop
+from ..numerics.stacks import solve
 from .count import count_right_of
 from .dominant import CHAIN_GAPS, dominant_roots, lowest_roots
 from .eigenvalues import eigenvalues
@@ -35,14 +37,8 @@ EXTRA_ROOTS = 5
 # A root within this share of its modulus of the line counts as on it, and is listed.
 ON_LINE = 1e-12
 
-# Where rounding stops a count, a root within this share of its scale of the axis explains it.
-NEAR_AXIS = 1e-6
-
-# Rounding scatters a repeated root by up to this share of its scale.
-SCATTER = 1e-3
 
 # A loop gain this small beside its terms has cancelled, as in a matched Smith predictor.
-CANCELLED = 1e-13
 MAX_CANCELLING_CHANNELS = 16
 
 
@@ -68,7 +64,10 @@ def _onto_axis(finder: RootFinder, roots: Array) -> Array:
     for mode in hidden_axis_roots(model):
         places = np.where(roots.imag < 0, np.conj(mode), mode)
         for k in np.flatnonzero(np.abs(roots - places) < reach):
-            if all(is_root(model, places[k] + t * (roots[k] - places[k])) for t in (0.19, 0.43)):
+            if all(
+                is_root(model, places[k] + t * (roots[k] - places[k]))
+                for t in np.divide(generic.WAY, 2)
+            ):
                 roots[k] = places[k]
     return roots
 
@@ -78,7 +77,10 @@ def _dominant(finder: RootFinder) -> tuple[Array, float]:
     if np.isinf(finder.chain):
         return dominant_roots(finder, wanted, finder.chain)
     # A chain has no rightmost members, so its lowest ones follow the roots that are clear of it.
-    line, left = finder.chain + 1.0137 * CHAIN_GAPS[0] * unit, finder.chain - 2.0137 * unit
+    line, left = (
+        finder.chain + (1 + generic.OFFSET) * CHAIN_GAPS[0] * unit,
+        finder.chain - (2 + generic.OFFSET) * unit,
+    )
     if finder.estimate(line) > FEW_ROOTS + 4 * wanted:
         return dominant_roots(finder, wanted, finder.chain)
     finder.search(finder.chain, finder.radians, left)
@@ -201,7 +203,7 @@ def _has_lyapunov_function(A: Array) -> bool:
         P = Q @ scipy.linalg.lapack.dtrsyl(T, T, -np.eye(len(A)), trana="T")[0] @ Q.T
         P = (P + P.T) / 2
         residual = np.linalg.norm(A.T @ P + P @ A + np.eye(len(A)))
-        residual += 8 * EPS * np.linalg.norm(np.abs(P) @ np.abs(A))
+        residual += 2 * ROUNDING * np.linalg.norm(np.abs(P) @ np.abs(A))
     return bool(residual < 1 and np.linalg.eigvalsh(P)[0] > 0)
 
 
@@ -231,16 +233,18 @@ def _delays_cancel(model: Realization) -> bool:
         return False
 
     def cancels(rate: float, tau: float) -> bool:
-        G = model.F @ solve(rate * (0.61 + 0.83j) * np.eye(n) - model.A, model.H) + model.Dzw
-        G = G * np.exp(2.3137j * model.channel_tau / tau)
+        G = model.F @ solve(rate * generic.DIRECTION * np.eye(n) - model.A, model.H) + model.Dzw
+        G = G * np.exp(1j * generic.PHASE * model.channel_tau / tau)
         change, terms = _determinant_change(G, -1), _determinant_change(np.abs(G), 1)
-        return bool(abs(change) <= CANCELLED * terms.real < np.inf)
+        return bool(abs(change) <= CANCELLED_LOOP * terms.real < np.inf)
 
     delays = np.unique(model.channel_tau)
     if not cancels(typical_rate(model), delays[0]):
         return False
     rates = np.abs(np.linalg.eigvals(model.A))
-    points = product(np.r_[1 / delays[-1], rates[rates > 0]], np.r_[delays, 0.61 * delays[0]])
+    points = product(
+        np.r_[1 / delays[-1], rates[rates > 0]], np.r_[delays, generic.DIRECTION.real * delays[0]]
+    )
     return all(starmap(cancels, points))
 
 

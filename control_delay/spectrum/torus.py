@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..model.arrays import Array
+from ..base.arrays import Array
+from ..evaluation.cells import Cells
+from ..evaluation.enclosure import Loop
+from ..numerics.batches import batch_size
 from ..numerics.box import Assessment, Minimum, minimize
-from ..numerics.cells import Cells
-from ..numerics.frequency import batch_size
-from ..numerics.loop import Loop
 from .bands import busy_bands
 
 NEWTON_STEPS = 12

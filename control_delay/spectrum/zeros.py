@@ -4,14 +4,16 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from ..model.arrays import CANCELLATION, Array, is_singular, rank_factors
-from ..model.descriptor import SingularEquations, solve_equations
-from ..model.errors import LimitError, UndecidedError
+from ..base import generic
+from ..base.arrays import Array, is_singular, rank_factors
+from ..base.errors import LimitError, UndecidedError
+from ..base.rounding import CANCELLATION, ON_AXIS
+from ..base.warn import warn_caller
+from ..evaluation.characteristic import Pencil
+from ..model.elimination import SingularEquations, solve_equations
 from ..model.pade import pade_matrices
 from ..model.realization import Realization
 from ..model.structure import balanced, merge_equal_delays, typical_rate
-from ..model.warn import warn_caller
-from ..numerics.pencil import Pencil
 from .dominant import lowest_roots
 from .finder import ORDER_OFFSET, ORDER_PER_RADIAN
 from .neutral import chain_abscissa
@@ -19,10 +21,8 @@ from .refine import RootSet, rightmost_first
 from .roots import EXTRA_ROOTS, ON_LINE, poles
 
 # Half the width of the strip searched when no zero is rightmost, in reciprocal delays.
-STRIP = 8.0137
+STRIP = 8 + generic.OFFSET
 
-# A chain within this many reciprocal delays of the axis is on it; so is a zero within this share.
-ON_AXIS = 1e-10
 
 # Zeros on the right are guessed from a Pade model up to this many radians of the longest delay,
 # and failing that from a ladder of higher frequencies.
@@ -96,7 +96,7 @@ class _Search:
         """Return the zeros of a Pade model that holds up to so many radians of the longest delay."""
         model, delay = self.model, self.delay
         order = np.ceil(ORDER_PER_RADIAN * radians * model.tau / delay + ORDER_OFFSET).astype(int)
-        A, B, C, D = pade_matrices(model, order, 0.0137 / delay)
+        A, B, C, D = pade_matrices(model, order, generic.OFFSET / delay)
         E = scipy.linalg.block_diag(np.eye(len(A)), 0 * D)
         values = scipy.linalg.eigvals(np.block([[A, B], [C, D]]), E)
         return values[np.isfinite(values) & (values.imag >= 0)]
@@ -143,8 +143,10 @@ def _system_pencil(model: Realization) -> Pencil:
 
 
 def _is_always_singular(pencil: Pencil, rate: float) -> bool:
-    points = rate * np.array([0.61 + 0.83j, 0.0013 + 0.0011j])
-    phasors = np.exp(1j * np.outer([2.3137, 1.4142], pencil.tau / pencil.tau.min(initial=np.inf)))
+    points = rate * np.array([generic.DIRECTION, 0.0013 + 0.0011j])
+    phasors = np.exp(
+        1j * np.outer([generic.PHASE, 1.4142], pencil.tau / pencil.tau.min(initial=np.inf))
+    )
     return all(map(is_singular, pencil.at(points, phasors)))
 
 

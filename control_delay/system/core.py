@@ -8,16 +8,11 @@ from typing import Any, NoReturn
 
 import control as ct
 
-from ..model import algebra
-from ..model.arrays import Array
-from ..model.checks import as_delays, as_integer, as_number, in_delay_order, labelled_delays
-from ..model.conditioning import Conditioned, condition
-from ..model.containers import labelled_items
-from ..model.limits import require_approximable, require_buildable, require_room
-from ..model.pade import MAX_PADE_ORDER, pade_matrices
-from ..model.realization import Realization
-from . import evaluation, frequency, independent, margins, radii, responses, spectrum
-from .operands import (
+from ..base.arrays import Array
+from ..base.checks import as_delays, as_integer, as_number, in_delay_order, labelled_delays
+from ..base.containers import labelled_items
+from ..base.limits import MAX_PADE_ORDER
+from ..bridge.operands import (
     as_name,
     as_signal_names,
     from_arguments,
@@ -29,7 +24,13 @@ from .operands import (
     to_proper,
     to_typed,
 )
-from .printing import describe
+from ..bridge.printing import describe
+from ..model import algebra
+from ..model.conditioning import Conditioned, condition
+from ..model.pade import pade_matrices
+from ..model.realization import Realization
+from ..model.sizes import require_approximable, require_buildable, require_room
+from . import evaluation, frequency, independent, margins, radii, responses, spectrum
 
 Operation = Callable[[Realization, Realization], Realization]
 

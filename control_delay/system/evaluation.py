@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from control.lti import _process_frequency_response
 
-from ..model.checks import as_array
-from ..model.warn import warn_caller
-from ..numerics.frequency import Evaluator
+from ..base.checks import as_array
+from ..base.warn import warn_caller
+from ..evaluation.evaluator import Evaluator
 
 if TYPE_CHECKING:
     from .core import DelayStateSpace

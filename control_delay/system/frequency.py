@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from ..margins import classical
-from ..model.checks import as_number
-from . import frequency_figures as figures
-from .frequency_data import DelayFrequencyResponse
+from ..base.checks import as_number
+from ..bridge import frequency_plots as figures
+from ..bridge.frequency_data import DelayFrequencyResponse
+from ..frequency import classical
 
 if TYPE_CHECKING:
     from .core import DelayStateSpace

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from ..base.arrays import Array
+from ..base.checks import as_choice, as_integer, in_delay_order
+from ..base.results import Bound
 from ..independent import exact, radius
 from ..independent.commensurate import METHODS
 from ..independent.conditions import CONDITIONS
@@ -11,9 +14,6 @@ from ..independent.decay import Decay
 from ..independent.family import Family
 from ..independent.measures import as_norm, as_weight
 from ..independent.sufficient import MeasureVerdict, measure_margin, measure_test
-from ..model.arrays import Array
-from ..model.checks import as_choice, as_integer, in_delay_order
-from ..model.results import Bound
 from ..model.uncertainty import Parametric
 
 if TYPE_CHECKING:

@@ -7,22 +7,20 @@ from typing import TYPE_CHECKING, Any
 import control as ct
 import numpy as np
 
-from ..margins import certified, chart, comparison, windows
-from ..margins.exact import exact_margin
-from ..margins.nearest import DEFAULT_RTOL, Effort
-from ..model.arrays import Array
-from ..model.checks import (
+from ..base.arrays import Array
+from ..base.checks import (
     as_choice,
     as_delay_indices,
     as_delay_values,
     as_delays,
-    as_integer,
     as_positive,
     as_weights,
 )
-from ..model.limits import require_approximable
-from ..model.results import Bound, Verdict
-from ..norms import worst_case
+from ..base.effort import DEFAULT_RTOL, as_effort
+from ..base.results import Bound, Verdict
+from ..margins import certified, chart, comparison, windows, worst_case
+from ..margins.exact import exact_margin
+from ..model.sizes import require_approximable
 
 if TYPE_CHECKING:
     from .core import DelayStateSpace
@@ -86,13 +84,6 @@ def delay_margin(
     if method == "pade":
         return comparison.pade_margin(self._model, moving, weights, order, effort)
     return certified.lmi_margin(self._model, moving, weights, order, solver, effort)
-
-
-def as_effort(rtol: float, budget: int | None, progress: bool) -> Effort:
-    """Check the arguments that all box searches take."""
-    if not 1e-10 <= (rtol := as_positive(rtol, "rtol")) < 1:
-        raise ValueError(f"rtol must be at least 1e-10 and below 1, not {rtol:g}")
-    return Effort(rtol, None if budget is None else as_integer(budget, "budget", 1), bool(progress))
 
 
 def stability_windows(

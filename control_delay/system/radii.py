@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..margins.nearest import DEFAULT_RTOL
-from ..model.checks import as_choice, as_positive, as_weights
+from ..base.checks import as_choice, as_positive, as_weights
+from ..base.effort import DEFAULT_RTOL, as_effort
 from ..model.uncertainty import NormBounded
 from ..radii import radius
 from ..radii.result import StabilityRadius
-from .margins import as_effort
 
 if TYPE_CHECKING:
     from .core import DelayStateSpace

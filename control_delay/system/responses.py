@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import control as ct
 
-from ..model.checks import as_positive
+from ..base.checks import as_positive
+from ..bridge.time_arguments import as_times, with_aliases
+from ..bridge.time_requests import Request, output_times
 from ..model.minimal import minimal
 from ..simulation.sampling import zero_order_hold
-from .time_arguments import as_times, with_aliases
-from .time_requests import Request, output_times
 
 if TYPE_CHECKING:
     from .core import DelayStateSpace

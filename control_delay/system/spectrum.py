@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..model.arrays import Array
-from ..model.checks import as_number
+from ..base.arrays import Array
+from ..base.checks import as_number
 from ..spectrum import roots
 from ..spectrum.zeros import zeros as invariant_zeros
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import control_delay as cd
-from control_delay.design.nonsmooth import descend
 from control_delay.design.peaks import SampledPeak
 from control_delay.design.rightmost import Rightmost
 from control_delay.design.scales import frequency_grid
 from control_delay.design.wiring import as_controller, close, control_part, with_integrators
+from control_delay.numerics.nonsmooth import descend
 
 
 def random_plant(rng, feedthrough):

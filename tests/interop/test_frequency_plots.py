@@ -66,7 +66,7 @@ def test_phase_after_a_billion_radians_and_at_zero_and_negative_frequencies():
 
 @pytest.mark.parametrize("omega", [1e2, 1e3, 3e3, 1e4, 1e7])
 def test_phase_is_right_or_warns_when_the_budget_ends(omega, monkeypatch):
-    monkeypatch.setattr("control_delay.margins.phase.PHASE_BUDGET", 4000)
+    monkeypatch.setattr("control_delay.frequency.phase.PHASE_BUDGET", 4000)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         found = phase(cd.delay(1) + 0.5, [omega])[0]

@@ -23,8 +23,8 @@ def test_bandwidth_after_thousands_of_turns():
 
 
 def test_a_spent_budget_is_not_an_answer(monkeypatch):
-    monkeypatch.setattr("control_delay.margins.crossovers.CROSSOVER_BUDGET", 2000)
-    monkeypatch.setattr("control_delay.margins.crossovers.BAND_BUDGET", 200)
+    monkeypatch.setattr("control_delay.frequency.crossovers.CROSSOVER_BUDGET", 2000)
+    monkeypatch.setattr("control_delay.frequency.crossovers.BAND_BUDGET", 200)
     with pytest.raises(cd.UndecidedError, match="sought only up to"):
         cd.bandwidth(cd.feedback(0.5 * cd.delay(2e4) / (s + 1)))
     # The real part is positive, so the loop is stable; its gain crosses one near 1.

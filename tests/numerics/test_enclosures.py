@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import control_delay as cd
+from control_delay.evaluation.cells import Cells
+from control_delay.evaluation.enclosure import Loop
 from control_delay.model.pade import PadePhase
 from control_delay.numerics.box import Assessment, minimize, subdivide
-from control_delay.numerics.cells import Cells
-from control_delay.numerics.loop import Loop
 from control_delay.numerics.variation import Variation
 from tests import oracles, systems
 

@@ -7,8 +7,8 @@ import pytest
 import slycot
 
 import control_delay as cd
-from control_delay.numerics.enclosure import Enclosure
 from control_delay.numerics.mu import Blocks, upper_bounds
+from control_delay.numerics.taylor import Enclosure
 from tests import oracles_radii
 
 

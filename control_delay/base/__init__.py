@@ -1,0 +1,1 @@
+"""Arrays, graphs, argument readers, errors, results, search settings, allowances and limits."""

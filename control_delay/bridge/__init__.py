@@ -1,0 +1,1 @@
+"""python-control's arguments and result objects, for a realization with labels."""

@@ -1,0 +1,1 @@
+"""The classical analysis of an open loop: crossovers, phase, Nyquist and disk margins."""
