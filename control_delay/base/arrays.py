@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
 
-from ..base.rounding import CANCELLATION
+from .rounding import CANCELLATION
 
 Array: TypeAlias = NDArray[Any]
 
@@ -101,10 +101,12 @@ def _may_be_singular(matrix: Array, terms: Array) -> bool:
     identity = np.eye(len(matrix))
     try:
         with np.errstate(all="ignore"):
-            # The matrix is regular if `doubt` has a spectral radius below one.
+            # The matrix is regular if `error_bound` has a spectral radius below one.
             inverse = np.linalg.inv(matrix)
-            doubt = np.abs(identity - inverse @ matrix) + CANCELLATION * np.abs(inverse) @ terms
-            return not (np.linalg.solve(identity - 2 * doubt, np.ones(len(matrix))) > 0).all()
+            error_bound = (
+                np.abs(identity - inverse @ matrix) + CANCELLATION * np.abs(inverse) @ terms
+            )
+            return not (np.linalg.solve(identity - 2 * error_bound, np.ones(len(matrix))) > 0).all()
     except np.linalg.LinAlgError:
         return True
 

@@ -1,4 +1,4 @@
-"""The sizes past which work is refused, each with its reason. The manual's page on limits has the remedies."""
+"""The sizes past which work is refused, each with its reason."""
 
 # All algorithms are dense: at these sizes an analysis takes minutes, and over a gigabyte.
 MAX_STATES = 2_500

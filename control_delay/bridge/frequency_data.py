@@ -16,7 +16,7 @@ from ..base.checks import as_choice, as_number
 from ..base.warn import warn_caller
 from ..evaluation.evaluator import Evaluator
 from ..frequency.classical import proved_stable, sensitivity, siso_margins, warn_unless_stable
-from ..frequency.curve import Curve
+from ..frequency.curve import FrequencyCurve
 from ..frequency.phase import continuous_phase
 from ..model.realization import Realization
 from ..plotting.frequency import fit_phase_axis, make_room, mark_margins, plain, write_margins
@@ -70,7 +70,7 @@ class DelayFrequencyResponse(ct.FrequencyResponseData):
         phases = np.zeros(self.frdata.shape)
         for i, j in np.ndindex(self._model.D.shape):
             entry = self._model.select(outputs=[i], inputs=[j])
-            phases[i, j] = continuous_phase(Curve(entry), self.omega)
+            phases[i, j] = continuous_phase(FrequencyCurve(entry), self.omega)
         return phases
 
     @property

@@ -21,8 +21,8 @@ from ..base.checks import (
 from ..base.containers import flattened, is_table, labelled_items, unwrapped
 from ..base.limits import MAX_BUILT_CHANNELS
 from ..base.warn import warn_caller
+from ..evaluation.conditioning import Conditioned, condition
 from ..model.algebra import merge_named_delays
-from ..model.conditioning import Conditioned, condition
 from ..model.realization import Realization
 from ..model.sizes import require_analysable, require_buildable
 from ..model.transfer import Polynomials, from_fractions

@@ -1,4 +1,4 @@
-"""The figures of merit of a delay system's step responses."""
+"""The metrics of merit of a delay system's step responses."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from ..model.realization import Realization
 from ..model.structure import connected_part, split_loops
 from ..simulation.experiment import Experiment
 from ..simulation.horizon import DECAY, horizons
-from ..simulation.metrics import Trace, step_figures, without_final_value
+from ..simulation.metrics import Trace, step_metrics, without_final_value
 from ..simulation.piecewise import Piecewise
 from ..simulation.response import simulate
 from ..simulation.series import join_series
@@ -28,7 +28,7 @@ from .time_requests import Request, output_times
 if TYPE_CHECKING:
     from ..system.core import DelayStateSpace
 
-Figures = list[list[dict[str, float]]]
+Metrics = list[list[dict[str, float]]]
 
 # A default horizon is doubled, at most this often, until it is this many settling times long.
 DOUBLINGS, SETTLING_TIMES = 8, 2.0
@@ -45,8 +45,8 @@ CHECKED = np.r_[0, np.geomspace(1e-9, 1, 200)]
 
 def step_table(
     sys: DelayStateSpace, timepts: Any, timepts_num: Any, final_output: Any, band: Any, limits: Any
-) -> Figures:
-    """Return the figures by output and input."""
+) -> Metrics:
+    """Return the metrics by output and input."""
     band, limits = as_positive(band, "SettlingTimeThreshold"), as_array(limits, "RiseTimeLimits")
     if limits.shape != (2,) or not 0 <= limits[0] < limits[1] <= 1:
         raise ValueError(f"RiseTimeLimits must be two rising shares from 0 to 1, not {limits}")
@@ -65,8 +65,8 @@ def step_table(
     question = _Question(span, band, (limits[0], limits[1]), final_output is not None)
     for j, column in enumerate(final.T):
         for rows, dead_time, part in _parts(model, j, np.flatnonzero(np.isfinite(column))):
-            for i, figures in zip(rows, question.answer(part, dead_time, column[rows])):
-                table[i][j] = figures
+            for i, metrics in zip(rows, question.answer(part, dead_time, column[rows])):
+                table[i][j] = metrics
     return table
 
 
@@ -85,7 +85,7 @@ def _parts(model: Realization, j: int, rows: Array) -> list[tuple[Array, float, 
 
 @dataclass(frozen=True)
 class _Question:
-    """The caller's span of time, if any, and the levels that define the figures."""
+    """The caller's span of time, if any, and the levels that define the metrics."""
 
     span: Array | None
     band: float
@@ -93,10 +93,10 @@ class _Question:
     is_final_given: bool
 
     def answer(self, model: Realization, dead_time: float, final: Array) -> list[dict[str, float]]:
-        """Return the figures of each output of a system with one input, after a dead time."""
+        """Return the metrics of each output of a system with one input, after a dead time."""
         if self.span is not None:
             return self._up_to(self.span[1] - self.span[0], model, dead_time, final)
-        # No mode is left out for being small, since a late overshoot of any size is a figure.
+        # No mode is left out for being small, since a late overshoot of any size is a metric.
         length, whole = horizons(model, time_scales(model), max(DECAY, -2 * np.log(self.band)))
         length = max(length, SHORTEST_SHARE * dead_time)
         for _ in range(DOUBLINGS + 1):
@@ -117,7 +117,7 @@ class _Question:
         if self.span is None and not self.is_final_given:
             final = np.where(curve.values.any(axis=(0, 1)), final, 0.0)  # its gain is rounding
         return [
-            step_figures(Trace(curve, k, start), value, self.band, self.limits)
+            step_metrics(Trace(curve, k, start), value, self.band, self.limits)
             for k, value in enumerate(final)
         ]
 
@@ -153,7 +153,7 @@ def _may_settle(model: Realization) -> bool:
     except (UndecidedError, LimitError):
         verdict, may_settle = "could not be shown to be stable", True
     warn_caller(
-        f"the system {verdict}, so figures of its step response say little; see its poles()",
+        f"the system {verdict}, so metrics of its step response say little; see its poles()",
         UserWarning,
     )
     return may_settle

@@ -14,7 +14,7 @@ from ..base.warn import warn_caller
 from ..model.realization import Realization
 from ..simulation.experiment import Experiment
 from ..simulation.horizon import FEWEST_INTERVALS, default_horizon, even_grid
-from ..simulation.response import Response, simulate, unchecked
+from ..simulation.response import Trajectory, simulate, unchecked
 from ..simulation.series import join_series
 from .operands import signal_indices
 from .time_arguments import as_delay_function, as_inputs, as_start, as_times, is_grid
@@ -116,7 +116,7 @@ class Request:
             **layout,
         )
 
-    def _states(self, experiment: Experiment, response: Response) -> Array:
+    def _states(self, experiment: Experiment, response: Trajectory) -> Array:
         if self.reported is None:
             basis = self.sys._conditioned.basis
             return response.states if basis is None else basis @ response.states

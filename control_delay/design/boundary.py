@@ -19,7 +19,7 @@ from ..numerics.batches import in_batches
 from ..spectrum.roots import is_stable
 from .rightmost import Rightmost
 from .scales import rates_of
-from .siso import Response, require_integral_sign, sampled_margin
+from .siso import SampledLoop, require_integral_sign, sampled_margin
 from .wiring import close
 
 SPACING = 0.01
@@ -62,7 +62,7 @@ def with_terms(plant: Realization, kd: float, filter_time: float, integral: bool
     )
 
 
-class GainPlane:
+class DDecomposition:
     """The plane of `kp` and `ki` for one plant and derivative term, within optional ranges."""
 
     def __init__(
@@ -79,7 +79,7 @@ class GainPlane:
         )
         self.slow, self.fast = rates_of(plant)[[0, -1]]
         self.roots = Rightmost(self.terms, np.ones((1, 3), dtype=bool), self.slow)
-        response = Response(plant, SPACING, derivative=kd != 0)
+        response = SampledLoop(plant, SPACING, derivative=kd != 0)
         self.omega, self.values = response.omega, response.values
         self.derivative = kd * 1j * self.omega / (filter_time * 1j * self.omega + 1)
         self.curve = self._curve(0.0)

@@ -15,7 +15,7 @@ from ..bridge.operands import to_model
 from ..model.realization import Realization
 from ..plotting.region import plot_region
 from ..spectrum.roots import is_stable
-from .boundary import GainPlane, with_terms
+from .boundary import DDecomposition, with_terms
 from .check import input_delay_margin, require_tunable
 from .siso import require_siso
 from .wiring import close
@@ -130,7 +130,7 @@ def pid_region(
     levels = None if delay_margins is None else as_delays(delay_margins, "delay_margins")
     if levels is not None and not levels.all():
         raise ValueError("delay_margins must be positive; the line of margin 0 is the boundary")
-    plane = GainPlane(
+    plane = DDecomposition(
         model, kd, filter_time, _read_range(kp_range, "kp_range"), _read_range(ki_range, "ki_range")
     )
     pieces = plane.pieces()

@@ -12,10 +12,12 @@ from ..base import generic
 from ..base.arrays import Array
 from ..base.errors import LimitError, UndecidedError
 from ..base.warn import collected_doubts
-from ..model.pade import pade_matrices
+from ..evaluation.approximation import pade_matrices
+from ..evaluation.characteristic import CharacteristicMatrix
 from ..model.realization import Realization
 from ..model.structure import conditioned, neutral_channels
-from ..numerics.stacks import invert, spectral_radius
+from ..numerics.stacks import spectral_radius
+from ..spectrum.newton import Root, newton
 from ..spectrum.roots import poles
 from .wiring import close_matrix
 
@@ -59,13 +61,12 @@ class Rightmost:
         self.plant = plant = conditioned(plant)
         self.rate, self.delay = rate, float(plant.channel_tau.max(initial=0.0))
         self._blocks = (
-            plant.loop_matrix,
+            plant.internal_matrix,
             np.vstack([plant.B, plant.Dzu]),
             np.hstack([plant.C, plant.Dyw]),
             plant.D,
         )
-        self._lags = np.r_[np.zeros(plant.order), plant.channel_tau]
-        self._is_state = np.arange(len(self._lags)) < plant.order
+        self._matrix = CharacteristicMatrix.in_signals(plant)
         self._approximants: list[tuple[Array, ...]] = []
         self._chain = _Chain(plant, pattern, rate)
         # The offset keeps the approximants' own loop well-posed.
@@ -107,18 +108,16 @@ class Rightmost:
         guesses = [self._guesses(blocks, gain) for blocks in self._approximants]
         roots = np.concatenate([part[:CANDIDATES] for part in guesses])
         chain = self._chain(matrix, left, right) if self._chain.channels.size else None
+        closed = self._matrix.changed(matrix)
         if self.delay:
-            roots, lost = self._refine(matrix, roots)
+            roots, lost = self._refine(closed, roots)
             # An unstable guess that led to no root still warns of a gain that is too high.
             if not (roots.real > 0).any() and not (chain and chain[0] > 0):
                 roots = np.concatenate([roots, lost[lost.real > 0] if roots.size else lost])
         value, gradient = -DEEPEST * max(self.rate, 1 / (self.delay or np.inf)), np.zeros_like(gain)
         if roots.size:
-            root = roots[np.argmax(roots.real)]
-            # Beside a root the inverse is the product of its null vectors, and still finite.
-            beside = np.array([root + 1e-12 * (abs(root) + self.rate)])
-            inverse, phasors, slope = self._resolvent(matrix, beside)
-            value, gradient = root.real, ((right * phasors) @ inverse[0] @ left / slope).real.T
+            root = Root.at(closed, roots[np.argmax(roots.real)], self.rate)
+            value, gradient = root.s.real, root.by_matrix(left, right).real
         if chain and chain[0] > value:
             value, gradient = chain
         return float(value), np.nan_to_num(gradient), np.concatenate([roots, guesses[0]])
@@ -129,33 +128,26 @@ class Rightmost:
         values = values[values.imag >= 0]
         return values[np.argsort(-values.real)]
 
-    def _resolvent(self, matrix: Array, s: Array) -> tuple[Array, Array, Array]:
-        """Return the inverse characteristic matrices, the phasors, and ``f'/f`` at points."""
-        phasors = np.exp(-s[:, None] * self._lags)
-        delayed, index = matrix * phasors[:, None], np.arange(len(matrix))
-        characteristic = -delayed
-        characteristic[:, index, index] += np.where(self._is_state, s[:, None], 1.0)
-        inverse = invert(characteristic)
-        slope = inverse[:, index, index] @ self._is_state
-        return inverse, phasors, slope + (inverse.mT * delayed).sum(axis=1) @ self._lags
-
-    def _refine(self, matrix: Array, guesses: Array) -> tuple[Array, Array]:
+    def _refine(self, matrix: CharacteristicMatrix, guesses: Array) -> tuple[Array, Array]:
         """Run Newton's method while a guess may be rightmost; return roots, and failed guesses."""
         guesses = guesses[guesses.real * self.delay > -DEEPEST]
-        s, sizes, active = guesses.copy(), np.zeros(len(guesses)), np.arange(len(guesses))
-        scale = np.minimum(np.abs(s) + self.rate, 1 / self.delay)
-        for _ in range(NEWTON_STEPS):
-            if not active.size:
-                break
-            step = -1 / self._resolvent(matrix, s[active])[2]
-            step[~np.isfinite(step)] = 0.0
-            sizes[active] = np.abs(step)
-            s[active] += step / np.maximum(1.0, sizes[active] * self.delay / 2)
-            settled = sizes < CONVERGED * scale
-            best = s.real[settled].max(initial=-np.inf)
-            active = np.flatnonzero(~settled & (s.real + 4 * sizes > best))
-        found = sizes < NEAR_ROOT * scale
-        return s[found], guesses[active[~found[active]]]
+
+        def scale(s: Array) -> Array:
+            return np.minimum(np.abs(s) + self.rate, 1 / self.delay)
+
+        def out_of_reach(s: Array, steps: Array) -> Array:
+            return s.real[steps == 0].max(initial=-np.inf) - 4 * steps
+
+        s, steps = newton(
+            matrix.log_derivative,
+            guesses,
+            lambda s: CONVERGED * scale(s),
+            self.delay,
+            out_of_reach,
+            NEWTON_STEPS,
+        )
+        found = steps < NEAR_ROOT * scale(s)
+        return s[found], guesses[~found & (np.isfinite(steps) | ~found.any())]
 
 
 class _Chain:

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..base import generic
 from ..base.arrays import Array
+from ..evaluation.approximation import pade_matrices
 from ..evaluation.evaluator import Evaluator
-from ..model.pade import pade_matrices
 from ..model.realization import Realization
 from ..model.structure import balanced, typical_rate
 

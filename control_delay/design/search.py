@@ -134,8 +134,10 @@ def search(
     attempt = min(attempts, key=lambda attempt: attempt.rank)
     runaway = np.abs(attempt.gain) > start.structure.bound / 10
     if options.max_gain is None and not attempt.shortfall and runaway.any():
-        doubt = "the objective kept improving as the gain grew; give max_gain to choose the bound"
-        attempt = replace(attempt, doubts=(*attempt.doubts, doubt))
+        error_bound = (
+            "the objective kept improving as the gain grew; give max_gain to choose the bound"
+        )
+        attempt = replace(attempt, doubts=(*attempt.doubts, error_bound))
     return attempt
 
 
@@ -245,6 +247,6 @@ def conclude(
             f"{design}. Try a higher order, more restarts or an initial controller",
             design,
         )
-    for doubt in dict.fromkeys(attempt.doubts):
-        warn_caller(doubt, AccuracyWarning)
+    for error_bound in dict.fromkeys(attempt.doubts):
+        warn_caller(error_bound, AccuracyWarning)
     return design

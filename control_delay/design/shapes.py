@@ -15,7 +15,7 @@ from ..base.arrays import Array
 from ..model.realization import Realization
 from .rightmost import Rightmost
 from .scales import BEYOND, rates_of
-from .siso import Response, allowed_gains, sampled_margin
+from .siso import SampledLoop, allowed_gains, sampled_margin
 from .wiring import as_gain, with_integrators
 
 SPACING = 0.04
@@ -81,7 +81,7 @@ class ShapeSearch:
         self.order, self.sensitivity, self.margin, self.ratio = order, sensitivity, margin, ratio
         self.sign, self.reserve = 1.0, 0.0
         self.slow, self.fast = rates_of(plant, margin)[[0, -1]]
-        self.response = Response(plant, SPACING, margin, derivative=order == 2)
+        self.response = SampledLoop(plant, SPACING, margin, derivative=order == 2)
         pattern = np.ones((order + 1, order + 1), dtype=bool)
         self.roots = Rightmost(with_integrators(plant, order), pattern, self.slow)
         # Only if the phase settles at high frequency can the gain be raised without end.

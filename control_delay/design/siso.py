@@ -55,7 +55,7 @@ def require_integral_sign(plant: Realization) -> float:
     return sign
 
 
-class Response:
+class SampledLoop:
     """The response `values` of a plant at the rising frequencies `omega`, which can be added to.
 
     The phase of the delays is followed up to `RESOLVED_RADIANS`, and beyond that wherever the gain

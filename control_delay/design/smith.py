@@ -75,7 +75,9 @@ def smith_predictor(
     correction = algebra.in_series(
         algebra.subtract(Realization.gain(np.eye(p)), line), G, reverse=False
     )
-    loop = np.block([[np.zeros((p, m)), -np.eye(p)], [np.eye(m), np.zeros((m, p))]])
+    connections = np.block([[np.zeros((p, m)), -np.eye(p)], [np.eye(m), np.zeros((m, p))]])
     feed, read = np.eye(p + m, p), np.eye(m, m + p)
     both = algebra.append(C, correction)
-    return DelayStateSpace._of(algebra.close_loop(both, loop, feed, read, "controller and model"))
+    return DelayStateSpace._of(
+        algebra.close_loop(both, connections, feed, read, "controller and model")
+    )

@@ -5,7 +5,7 @@ import numpy as np
 import slycot
 from slycot.exceptions import SlycotError
 
-from ..model.pade import pade_matrices
+from ..evaluation.approximation import pade_matrices
 from ..model.realization import Realization
 from ..model.structure import balanced
 from .wiring import close

@@ -48,10 +48,13 @@ def close(plant: Realization, controller: Realization) -> Realization:
     """Close ``u = controller * y``, and return the system between the remaining signals."""
     (p, m), (controls, measurements) = plant.D.shape, controller.D.shape
     swap = np.roll(np.eye(controls + measurements), controls, axis=0)
-    loop = scipy.linalg.block_diag(np.zeros((m - controls, p - measurements)), swap)
-    feed, read = np.eye(len(loop), m - controls), np.eye(p - measurements, loop.shape[1])
+    connections = scipy.linalg.block_diag(np.zeros((m - controls, p - measurements)), swap)
+    feed, read = (
+        np.eye(len(connections), m - controls),
+        np.eye(p - measurements, connections.shape[1]),
+    )
     both = algebra.append(plant, controller)
-    return algebra.close_loop(both, loop, feed, read, "the plant and the controller")
+    return algebra.close_loop(both, connections, feed, read, "the plant and the controller")
 
 
 def close_matrix(blocks: tuple[Array, ...], gain: Array) -> tuple[Array, Array, Array]:

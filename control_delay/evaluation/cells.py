@@ -9,7 +9,8 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.rounding import EPS
 from ..model.pade import PadePhase
-from ..numerics.taylor import Enclosure
+from ..numerics.taylor import TaylorModel
+from .operators import Operators
 
 
 @dataclass(frozen=True)
@@ -29,15 +30,15 @@ class Cells:
 
     s: Array
     step: Array
-    phasors: Enclosure
+    phasors: TaylorModel
     turns: Array
     nearness: Array | None = None
 
     @classmethod
     def along(cls, s: Array, step: Array, tau: Array) -> Cells:
         """Let the phasors be ``exp(-s tau)``: the system at fixed delays."""
-        steps = -step[:, None, None] * tau
-        return cls(s, step, Enclosure.exponential(-s[:, None] * tau, steps), np.abs(steps))
+        turns = np.abs(step[:, None, None] * tau)
+        return cls(s, step, Operators(tau).enclose(s, step), turns)
 
     @classmethod
     def over_phases(cls, low: Array, high: Array, tau: Array, mix: Array) -> Cells:
@@ -47,7 +48,7 @@ class Cells:
         """
         middle, half, rates = (low + high) / 2, (high - low) / 2, np.vstack([tau, mix])
         turns = half[:, :, None] * rates
-        phasors = Enclosure.exponential(-1j * middle @ rates, -1j * turns)
+        phasors = TaylorModel.exponential(-1j * middle @ rates, -1j * turns)
         return cls(1j * middle[:, 0], 1j * half[:, 0], phasors, np.abs(turns))
 
     @classmethod
@@ -63,14 +64,16 @@ class Cells:
         turns = np.concatenate(
             [(half[:, :1] * delays)[:, None], (omega * half[:, 1:])[:, :, None] * mix], axis=1
         )
-        wobble = half[:, :1] * (half[:, 1:] @ np.abs(mix))
+        phase_error = half[:, :1] * (half[:, 1:] @ np.abs(mix))
         lag = omega * delays
         if pade is not None:
-            moves, reach = mix.any(axis=0), np.abs(turns).sum(axis=1) + wobble
-            wobble = np.where(moves, pade.stretch * wobble + pade.curvature * reach**2 / 2, wobble)
+            moves, reach = mix.any(axis=0), np.abs(turns).sum(axis=1) + phase_error
+            phase_error = np.where(
+                moves, pade.stretch * phase_error + pade.curvature * reach**2 / 2, phase_error
+            )
             turns = turns * np.where(moves, pade.slope(lag), 1.0)[:, None]
             lag = np.where(moves, pade.lag(lag), lag)
-        phasors = Enclosure.exponential(-1j * lag, -1j * turns, wobble)
+        phasors = TaylorModel.exponential(-1j * lag, -1j * turns, phase_error)
         return cls(1j * middle[:, 0], 1j * half[:, 0], phasors, np.abs(turns))
 
     @property
@@ -82,10 +85,10 @@ class Cells:
         """Keep the indexed cells."""
         return Cells(self.s[cells], self.step[cells], self.phasors.take(cells), self.turns[cells])
 
-    def weights(self, slopes: Array, rest: Array) -> Array:
-        """Share out the doubt of an enclosure among the parameters, to choose a side to bisect.
+    def weights(self, slopes: Array, remainder: Array) -> Array:
+        """Share out the error bound of a Taylor model among the parameters, to choose a side to bisect.
 
-        `slopes` is the size of each parameter's slope, and `rest` the size of the enclosure's rest.
+        `slopes` is the size of each parameter's slope, and `remainder` the size of the enclosure's rest.
         """
         turns = self.turns.max(axis=2, initial=0.0)
         if self.nearness is None:
@@ -95,7 +98,7 @@ class Cells:
         turns = np.fmin(turns, 1 / EPS) + EPS**2
         # The rest is of second order, and comes from the parameters that turn furthest. What the
         # slopes account for stays with them, so that a delay without effect is hardly ever split.
-        unexplained = np.maximum(rest - 2 * slopes.sum(axis=1) * turns[:, 1:].sum(axis=1), 0.0)
+        unexplained = np.maximum(remainder - 2 * slopes.sum(axis=1) * turns[:, 1:].sum(axis=1), 0.0)
         weights = slopes + 0.05 * turns * slopes.sum(axis=1, keepdims=True)
         weights += turns / turns.sum(axis=1, keepdims=True) * (unexplained[:, None] + EPS**2)
         # A phasor enclosed by the whole disc has no slopes to go by.

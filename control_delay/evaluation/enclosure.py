@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -16,12 +17,13 @@ from ..model.structure import conditioned, typical_rate
 from ..numerics.batches import in_batches
 from ..numerics.decoupling import Triangular
 from ..numerics.stacks import invert
-from ..numerics.taylor import Enclosure
+from ..numerics.taylor import TaylorModel
 from ..numerics.variation import Variation
 from .cells import Cells
-from .characteristic import Pencil
+from .characteristic import CharacteristicMatrix
 from .evaluator import DIRECT_STATES
 from .modes import FAIR_NOISE, SECOND_OPINION_STATES, Modes
+from .operators import Operators
 
 # Poles this close to the swept line, relative to their size, would force tiny cells. Up to
 # MAX_KEPT of them stay in the matrix as states, and those closer than ALWAYS_KEPT always do.
@@ -39,17 +41,49 @@ LARGE_SEARCH = 100
 MODAL_ROOT_ERROR = 1e-10
 
 
-class Loop:
-    """A system prepared for sweeps along, or near, the vertical line ``Re s = line``.
+class _Shared:
+    """What the enclosures of one system along different lines have in common, made on demand."""
+
+    def __init__(self, model: Realization) -> None:
+        self.model = model
+
+    @cached_property
+    def matrix(self) -> CharacteristicMatrix:
+        return CharacteristicMatrix.of(self.model)
+
+    @cached_property
+    def modes(self) -> Modes:
+        model, opened = self.model, self.model.opened()
+        Z = np.eye(model.nchannels, dtype=complex)
+        for k in np.unique(model.owner):
+            own = np.ix_(*[np.flatnonzero(model.owner == k)] * 2)
+            if any(len(cycle) > 1 for cycle in cycles(model.Dzw[own])):
+                Z[own] = Triangular.of(model.Dzw[own]).V
+        left = scipy.linalg.block_diag(np.eye(model.noutputs), np.linalg.inv(Z))
+        right = scipy.linalg.block_diag(np.eye(model.ninputs), Z)
+        return Modes.of(opened.A, opened.B @ right, left @ opened.C, left @ opened.D @ right)
+
+
+class SystemEnclosure:
+    """A system prepared for sweeps along, or near, the imaginary axis, or the `line` of `along`.
 
     The states are eliminated in modal form, so the cost of a cell follows the number of channels.
     Poles on the line, such as integrators, stay as states beside the channels. With
     `keep_slow` so do slow ones, which matters only where the loop is closed.
     """
 
-    def __init__(self, model: Realization, line: float = 0.0, keep_slow: bool = True) -> None:
-        self.model, self.line, self.keep_slow = conditioned(model), line, keep_slow
-        self._partitions: dict[float, tuple[Modes, Modes]] = {}
+    def __init__(self, model: Realization, keep_slow: bool = True) -> None:
+        self.model, self.line, self.keep_slow = conditioned(model), 0.0, keep_slow
+        self.operators, self._shared = Operators.of_channels(self.model), _Shared(self.model)
+
+    def along(self, line: float) -> SystemEnclosure:
+        """Return the same system for sweeps along another line; the modal form is shared."""
+        if line == self.line:
+            return self
+        moved = copy.copy(self)
+        moved.line = line
+        vars(moved).pop("partition", None)
+        return moved
 
     @cached_property
     def rate(self) -> float:
@@ -61,10 +95,10 @@ class Loop:
         """The lesser of `rate` and one over the longest delay."""
         return self.rate / max(1.0, self.rate * np.abs(self.model.channel_tau).max(initial=0.0))
 
-    @cached_property
-    def pencil(self) -> Pencil:
-        """The characteristic matrix without elimination."""
-        return Pencil.of(self.model)
+    @property
+    def matrix(self) -> CharacteristicMatrix:
+        """The characteristic matrix without the modal form."""
+        return self._shared.matrix
 
     @cached_property
     def prefers_states(self) -> bool:
@@ -72,18 +106,10 @@ class Loop:
         n, q = self.model.order, self.model.nchannels
         return not self.model.Dzw.any() and (n <= 2 * q or not q)
 
-    @cached_property
+    @property
     def modes(self) -> Modes:
         """The delay-free part from ``[u; w]`` to ``[y; z]``, with `Dzw` made nearly triangular."""
-        model, opened = self.model, self.model.opened()
-        Z = np.eye(model.nchannels, dtype=complex)
-        for k in np.unique(model.owner):
-            own = np.ix_(*[np.flatnonzero(model.owner == k)] * 2)
-            if any(len(cycle) > 1 for cycle in cycles(model.Dzw[own])):
-                Z[own] = Triangular.of(model.Dzw[own]).V
-        left = scipy.linalg.block_diag(np.eye(model.noutputs), np.linalg.inv(Z))
-        right = scipy.linalg.block_diag(np.eye(model.ninputs), Z)
-        return Modes.of(opened.A, opened.B @ right, left @ opened.C, left @ opened.D @ right)
+        return self._shared.modes
 
     @property
     def entries(self) -> int:
@@ -94,43 +120,38 @@ class Loop:
             return model.order**2 * (2 + len(model.tau))
         return (model.order + width) * (width + 1) + min(model.order, SECOND_OPINION_STATES) ** 2
 
+    @cached_property
     def partition(self) -> tuple[Modes, Modes]:
         """Return the modes kept as states, and the eliminated ones."""
-        if self.line not in self._partitions:
-            modes = self.modes
-            gaps = modes.poles - self.line
-            closeness = np.abs(gaps.real) / np.maximum(np.abs(gaps), self.slow_rate)
-            noise = modes.noise**2 if modes.A_error is None else modes.A_error.diagonal()
-            is_noisy = noise > FAIR_NOISE * np.maximum(np.abs(gaps), self.slow_rate)
-            if self.keep_slow and not is_noisy.any():
-                closeness = np.minimum(
-                    closeness, np.abs(gaps) / self.slow_rate * NEAR_LINE / SLOW_POLE
-                )
-            near = np.argsort(closeness)[: min(MAX_KEPT, np.count_nonzero(closeness < NEAR_LINE))]
-            kept = np.isin(
-                modes.block, np.r_[modes.block[near], modes.block[closeness < ALWAYS_KEPT]]
-            )
-            self._partitions[self.line] = modes.select(kept), modes.select(~kept)
-        return self._partitions[self.line]
+        modes = self.modes
+        gaps = modes.poles - self.line
+        closeness = np.abs(gaps.real) / np.maximum(np.abs(gaps), self.slow_rate)
+        noise = modes.noise**2 if modes.A_error is None else modes.A_error.diagonal()
+        is_noisy = noise > FAIR_NOISE * np.maximum(np.abs(gaps), self.slow_rate)
+        if self.keep_slow and not is_noisy.any():
+            closeness = np.minimum(closeness, np.abs(gaps) / self.slow_rate * NEAR_LINE / SLOW_POLE)
+        near = np.argsort(closeness)[: min(MAX_KEPT, np.count_nonzero(closeness < NEAR_LINE))]
+        kept = np.isin(modes.block, np.r_[modes.block[near], modes.block[closeness < ALWAYS_KEPT]])
+        return modes.select(kept), modes.select(~kept)
 
     def _enclose_all(
         self, cells: Cells, *basis: Array
-    ) -> tuple[Enclosure, Enclosure, Enclosure, Enclosure]:
+    ) -> tuple[TaylorModel, TaylorModel, TaylorModel, TaylorModel]:
         """Enclose `K`, `B`, `C`, `D` of the transfer matrix ``C K^-1 B + D``."""
-        near, far = (M.in_basis(*basis) if basis else M for M in self.partition())
+        near, far = (M.in_basis(*basis) if basis else M for M in self.partition)
         k, z = len(near.poles), cells.phasors[:, self.model.owner]
         P = far.enclose(cells.s, cells.step, cells.parameters)
         if k:
             P, z = _bordered(P, near, cells), _followed_by_ones(z, k)
-            self._add_leakage(P.rest, far, cells)
+            self._add_leakage(P.remainder, far, cells)
         return self._split(P, z)
 
-    def _add_leakage(self, rest: Array, far: Modes, cells: Cells) -> None:
+    def _add_leakage(self, remainder: Array, far: Modes, cells: Cells) -> None:
         """Allow for the links that rounding leaves between the kept and the eliminated modes.
 
         With `E` as in `Modes`, the kept states gain ``E R B`` as inputs and ``C R E`` as outputs.
         """
-        modes, (near, _) = self.modes, self.partition()
+        modes, (near, _) = self.modes, self.partition
         k, kept = len(near.poles), np.isin(modes.block, near.block)
         left, right = far.sizes(far.distances(cells.s, cells.step))
         if modes.A_error is None:
@@ -138,12 +159,12 @@ class Loop:
             out_of = into.T
         else:
             into, out_of = modes.A_error[kept][:, ~kept], modes.A_error[~kept][:, kept]
-        rest[:, -k:, :-k] += 2 * into @ right
-        rest[:, :-k, -k:] += 2 * left.mT @ out_of
+        remainder[:, -k:, :-k] += 2 * into @ right
+        remainder[:, :-k, -k:] += 2 * left.mT @ out_of
 
     def _split(
-        self, P: Enclosure, z: Enclosure
-    ) -> tuple[Enclosure, Enclosure, Enclosure, Enclosure]:
+        self, P: TaylorModel, z: TaylorModel
+    ) -> tuple[TaylorModel, TaylorModel, TaylorModel, TaylorModel]:
         """Partition a matrix from ``[u; w; kept states]`` to ``[y; z; kept states]``."""
         p, m = self.model.D.shape
         identity = np.diag(np.arange(z.center.shape[2]) < self.model.nchannels) * 1.0
@@ -153,13 +174,13 @@ class Loop:
         """Tell the cells how near they are to poles and, by the `slopes` of a variation, to roots."""
         scale = np.maximum(np.abs(cells.s), self.slow_rate)
         if self.model.D.size or self.model.nchannels < self.model.order or not self.prefers_states:
-            gaps = np.abs(cells.s[:, None] - self.partition()[1].poles)
+            gaps = np.abs(cells.s[:, None] - self.partition[1].poles)
             scale = np.minimum(scale, gaps.min(axis=1, initial=np.inf))
         nearness = _cycle_size(slopes)
         nearness[:, 0] += np.abs(cells.step) / scale * bool(self.model.order)
         return replace(cells, nearness=nearness)
 
-    def characteristic(self, cells: Cells, *basis: Array) -> Enclosure:
+    def characteristic(self, cells: Cells, *basis: Array) -> TaylorModel:
         """Enclose the characteristic matrix in the channels, followed by the kept states.
 
         A loop without inputs and outputs takes a `basis` of the channels for each cell, and its
@@ -167,44 +188,38 @@ class Loop:
         """
         return self._enclose_all(cells, *basis)[0]
 
-    def transfer(self, cells: Cells) -> Enclosure:
-        """Enclose the transfer matrix; a finite rest also proves that the cell holds no root."""
+    def transfer(self, cells: Cells) -> TaylorModel:
+        """Enclose the transfer matrix; a finite remainder also proves that the cell holds no root."""
         return self._sharpened(_closed(*self._enclose_all(cells)), cells)
 
-    def transfer_for_search(self, cells: Cells) -> tuple[Enclosure, Cells]:
+    def transfer_for_search(self, cells: Cells) -> tuple[TaylorModel, Cells]:
         """Return `transfer`, and the cells with their `nearness` filled in."""
         K, B, C, D = self._enclose_all(cells)
         T = self._sharpened(_closed(K, B, C, D), cells)
         return T, self._located(cells, invert(K.center)[:, None] @ K.slopes)
 
-    def _sharpened(self, T: Enclosure, cells: Cells) -> Enclosure:
-        """In a search that has grown large, try again with all states kept where the rest prevails.
+    def _sharpened(self, T: TaylorModel, cells: Cells) -> TaylorModel:
+        """In a search that has grown large, try keeping all states where the remainder prevails.
 
         Near a pole the open loop's terms are large, and their bounds do not cancel as they do.
         """
-        model, rest = self.model, np.nan_to_num(T.rest.sum(axis=(1, 2)), nan=np.inf)
-        if len(rest) < LARGE_SEARCH or not 0 < model.order <= SECOND_OPINION_STATES:
+        model, remainder = self.model, np.nan_to_num(T.remainder.sum(axis=(1, 2)), nan=np.inf)
+        if len(remainder) < LARGE_SEARCH or not 0 < model.order <= SECOND_OPINION_STATES:
             return T
-        poor = np.flatnonzero(~(rest < np.abs(T.slopes).sum(axis=(1, 2, 3))))
-        opened, n, part = model.opened(), model.order, cells.take(poor)
-        # Bordering needs no triangular form, so all of `A` can stand as the coupling.
-        B, C, none = opened.B, opened.C, np.zeros(n)
-        states = Modes(none, opened.A, none, none, B, C, opened.D, 0 * B, 0 * C)
-        zero = np.zeros((len(poor), cells.parameters, *opened.D.shape), dtype=complex)
-        P = _bordered(Enclosure(opened.D + zero[:, 0], zero, zero[:, 0].real), states, part)
-        other = _closed(*self._split(P, _followed_by_ones(part.phasors[:, model.owner], n)))
-        better = other.rest.sum(axis=(1, 2)) < rest[poor]
+        poor = np.flatnonzero(~(remainder < np.abs(T.slopes).sum(axis=(1, 2, 3))))
+        other = enclose_directly(model, cells.take(poor))
+        better = other.remainder.sum(axis=(1, 2)) < remainder[poor]
         for mine, theirs in zip(
-            (T.center, T.slopes, T.rest), (other.center, other.slopes, other.rest)
+            (T.center, T.slopes, T.remainder), (other.center, other.slopes, other.remainder)
         ):
             mine[poor[better]] = theirs[better]
         return T
 
-    def transfer_beyond(self, heights: Array, phasors: Enclosure) -> Enclosure:
-        """Enclose the transfer matrix at all frequencies from `heights` on, which may be infinite."""
-        D, rest = self.modes.D, self.tail_bound(heights)
+    def transfer_beyond(self, frequency_bounds: Array, phasors: TaylorModel) -> TaylorModel:
+        """Enclose the transfer matrix from each of the `frequency_bounds`, maybe infinite, on."""
+        D, remainder = self.modes.D, self.tail_bound(frequency_bounds)
         slopes = np.zeros((*phasors.slopes.shape[:2], *D.shape))
-        P = Enclosure(D + np.zeros_like(rest), slopes, rest)
+        P = TaylorModel(D + np.zeros_like(remainder), slopes, remainder)
         return _closed(*self._split(P, phasors[:, self.model.owner]))
 
     def variation(self, cells: Cells) -> tuple[Variation, Array]:
@@ -213,9 +228,9 @@ class Loop:
         The characteristic function is the determinant times ``prod(s - poles)``.
         """
         # A second opinion describes the true poles, which the computed ones must then stand for.
-        far = None if self.prefers_states else self.partition()[1]
+        far = None if self.prefers_states else self.partition[1]
         if far is None or (far.original and not far.keeps_sides(self.line)):
-            return self.pencil.variation(cells), np.zeros(0)
+            return self.matrix.variation(cells), np.zeros(0)
         return Variation.of(self.characteristic(cells)), far.poles
 
     def exclude_roots(self, cells: Cells) -> tuple[Array, Array]:
@@ -225,9 +240,9 @@ class Loop:
         variation = (
             Variation.of(self.characteristic(cells)) if in_channels else self.variation(cells)[0]
         )
-        slopes, rest = _cycle_size(variation.slopes), _cycle_size(variation.rest)
+        slopes, remainder = _cycle_size(variation.slopes), _cycle_size(variation.remainder)
         return variation.is_nonsingular(), self._located(cells, 0 * variation.slopes).weights(
-            slopes, rest
+            slopes, remainder
         )
 
     def log_derivative(self, s: Array) -> Array:
@@ -236,7 +251,7 @@ class Loop:
         if not self.prefers_states and self.model.order > DIRECT_STATES:
             values = in_batches(self._modal_log_derivative, s, self.entries)
         if (missing := np.isnan(values)).any():
-            values[missing] = in_batches(self.pencil.log_derivative, s[missing], self.pencil.A.size)
+            values[missing] = in_batches(self.matrix.log_derivative, s[missing], self.matrix.A.size)
         return values
 
     def _modal_log_derivative(self, s: Array) -> Array:
@@ -247,12 +262,13 @@ class Loop:
             s[:, None] - self.modes.poles,
         )
         G, slope = (M[:, p:, m:] for M in self.modes.at(s))
-        z = np.exp(-s[:, None, None] * tau)
+        z = self.operators.at(s)[:, None]
+        change = slope * z + G * self.operators.derivative(s, z)
         inverse = invert(np.eye(len(tau)) - G * z)
-        values = np.einsum("bij,bji->b", inverse, (G * tau - slope) * z) + (1 / gaps).sum(axis=1)
+        values = (1 / gaps).sum(axis=1) - np.einsum("bij,bji->b", inverse, change)
         # A change dG moves log f by trace(inverse dG z), and a root by that over f'/f.
-        change = self.modes.rounding(np.abs(gaps))[:, p:, m:] * np.abs(z)
-        shift = np.einsum("bij,bji->b", np.abs(inverse), change) / np.abs(values)
+        error = self.modes.rounding(np.abs(gaps))[:, p:, m:] * np.abs(z)
+        shift = np.einsum("bij,bji->b", np.abs(inverse), error) / np.abs(values)
         return np.where(shift <= MODAL_ROOT_ERROR * np.abs(s), values, np.nan)
 
     def gain_bound(self, s: Array, step: Array) -> Array:
@@ -265,18 +281,25 @@ class Loop:
         fine = replace(modes, original=None).enclose(s, step).size_bound()
         return np.fmin(coarse * (1 + ROUNDING), fine)[:, p:, m:]
 
-    def tail_bound(self, heights: Array, line: float | None = None) -> Array:
-        """Bound the strictly proper part of `modes` on ``|Im s| >= height``, ``Re s >= line``.
+    def tail_bound(self, frequency_bounds: Array, line: float | None = None) -> Array:
+        """Bound the strictly proper part of `modes` on ``|Im s| >= omega``, ``Re s >= line``.
 
         `Modes.bound` includes the rounding of the modal form.
         """
         poles = self.modes.poles
-        above = np.maximum(heights[:, None] - np.abs(poles.imag), 0.0)
+        above = np.maximum(frequency_bounds[:, None] - np.abs(poles.imag), 0.0)
         beside = np.maximum((self.line if line is None else line) - poles.real, 0.0)
         return self.modes.bound(np.hypot(above, beside))
 
 
-def _closed(K: Enclosure, B: Enclosure, C: Enclosure, D: Enclosure) -> Enclosure:
+def enclose_directly(model: Realization, cells: Cells) -> TaylorModel:
+    """Enclose the transfer matrix from the equations as they stand, with no modal form."""
+    inputs = np.vstack([model.B, model.Dzu])
+    signals = CharacteristicMatrix.in_signals(model).enclose_signals(cells, inputs)
+    return np.hstack([model.C, model.Dyw]) @ signals + model.D
+
+
+def _closed(K: TaylorModel, B: TaylorModel, C: TaylorModel, D: TaylorModel) -> TaylorModel:
     return C @ K.solve(B) + D if K.center.shape[1] else D
 
 
@@ -286,27 +309,31 @@ def _cycle_size(matrices: Array) -> Array:
     return np.sqrt(np.einsum("...ij,...ji->...", sizes, sizes))
 
 
-def _bordered(P: Enclosure, near: Modes, cells: Cells) -> Enclosure:
+def _bordered(P: TaylorModel, near: Modes, cells: Cells) -> TaylorModel:
     """Append the kept states as rows ``0 = (T - s I) x + B [u; w]`` and as columns."""
     k = len(near.poles)
-    center, slopes, rest = (
+    center, slopes, remainder = (
         np.zeros((*M.shape[:-2], M.shape[-2] + k, M.shape[-1] + k), M.dtype)
-        for M in (P.center, P.slopes, P.rest)
+        for M in (P.center, P.slopes, P.remainder)
     )
-    center[:, :-k, :-k], slopes[..., :-k, :-k], rest[:, :-k, :-k] = P.center, P.slopes, P.rest
+    center[:, :-k, :-k], slopes[..., :-k, :-k], remainder[:, :-k, :-k] = (
+        P.center,
+        P.slopes,
+        P.remainder,
+    )
     center[:, :-k, -k:], center[:, -k:, :-k] = near.C, near.B
     center[:, -k:, -k:] = np.diag(near.poles) + near.coupling - cells.s[:, None, None] * np.eye(k)
     slopes[:, 0, -k:, -k:] = -cells.step[:, None, None] * np.eye(k)
-    rest[:, :-k, -k:], rest[:, -k:, :-k] = near.C_error, near.B_error
-    rest[:, -k:, -k:] = 2 * np.outer(near.noise, near.noise)
+    remainder[:, :-k, -k:], remainder[:, -k:, :-k] = near.C_error, near.B_error
+    remainder[:, -k:, -k:] = 2 * np.outer(near.noise, near.noise)
     if near.A_error is not None:
-        rest[:, -k:, -k:] = np.minimum(rest[:, -k:, -k:], 2 * near.A_error)
-    return Enclosure(center, slopes, rest)
+        remainder[:, -k:, -k:] = np.minimum(remainder[:, -k:, -k:], 2 * near.A_error)
+    return TaylorModel(center, slopes, remainder)
 
 
-def _followed_by_ones(row: Enclosure, count: int) -> Enclosure:
-    center, slopes, rest = (
+def _followed_by_ones(row: TaylorModel, count: int) -> TaylorModel:
+    center, slopes, remainder = (
         np.concatenate([M, np.full((*M.shape[:-1], count), fill)], axis=-1)
-        for M, fill in ((row.center, 1.0), (row.slopes, 0.0), (row.rest, 0.0))
+        for M, fill in ((row.center, 1.0), (row.slopes, 0.0), (row.remainder, 0.0))
     )
-    return Enclosure(center, slopes, rest)
+    return TaylorModel(center, slopes, remainder)

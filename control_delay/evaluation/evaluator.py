@@ -7,11 +7,13 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.graph import reachable
 from ..model.realization import Realization
-from ..model.structure import balanced, connected_part, has_root_at_zero
+from ..model.structure import balanced, connected_part, downstream_first
 from ..numerics.batches import in_batches
-from ..numerics.stacks import invert, solve
+from ..numerics.stacks import invert
+from .characteristic import CharacteristicMatrix, has_root_at_zero
 from .laurent import Laurent, expand
 from .modes import Modes
+from .operators import Operators
 
 # Up to this many states or points, direct solves are as fast as a modal decomposition.
 DIRECT_STATES = 16
@@ -38,13 +40,14 @@ class Evaluator:
     """Evaluate one system at many points. Keep it to reuse its decomposition."""
 
     def __init__(self, model: Realization) -> None:
-        self.model = balanced(connected_part(model))
+        self.model = balanced(downstream_first(connected_part(model)))
+        self.operators = Operators.of_delays(model)
 
     def __call__(self, s: Array) -> Array:
         """Return ``(points, outputs, inputs)`` values: a limit at 0/0, infinity at a pole."""
-        s, model = np.asarray(s, dtype=complex).ravel(), self.model
+        s = np.asarray(s, dtype=complex).ravel()
         with np.errstate(all="ignore"):
-            values = self.with_phasors(s, np.exp(-s[:, None] * model.tau))
+            values = self.with_phasors(s, self.operators.at(s))
             singular = ~np.isfinite(values).all(axis=(1, 2)) & np.isfinite(s)
             for point in np.unique(s[singular & (s != 0)]):
                 values[s == point] = self._limit(point)
@@ -78,7 +81,7 @@ class Evaluator:
     def _paths(self) -> Array:
         """Mark the entries whose input has a path to their output. Pivoting fills in the others."""
         model = self.model
-        paths, links = model.D != 0, model.loop_matrix != 0
+        paths, links = model.D != 0, model.internal_matrix != 0
         if paths.size == 1:
             return paths | bool(links.size)
         outputs = np.hstack([model.C, model.Dyw]) != 0
@@ -88,7 +91,7 @@ class Evaluator:
 
     def with_phasors(self, s: Array, phasors: Array) -> Array:
         """Evaluate with ``(points, delays)`` numbers for ``exp(-s tau)``; NaN at a root."""
-        model, points = self.model, np.c_[s, phasors[:, self.model.owner]]
+        model, points = self.model, np.c_[s, phasors]
         values = np.full((len(s), *model.D.shape), np.nan, dtype=complex)
         with np.errstate(all="ignore"):
             if model.order > max(DIRECT_STATES, model.nchannels) and len(s) > DIRECT_POINTS:
@@ -106,7 +109,7 @@ class Evaluator:
     def _modal(self, points: Array) -> Array:
         """Close the delays around the modal form; NaN where its rounding may have cost accuracy."""
         model, (p, m) = self.model, self.model.D.shape
-        s, phasors = points[:, 0], points[:, None, 1:]
+        s, phasors = points[:, 0], points[:, None, 1 + model.owner]
         P = self.modes.at(s)[0]
         error = self.modes.rounding(np.abs(s[:, None] - self.modes.poles))
         inverse = phasors.mT * invert(np.eye(model.nchannels) - P[:, p:, m:] * phasors)
@@ -119,17 +122,17 @@ class Evaluator:
         return np.where(accurate, values, np.nan)
 
     def _direct(self, points: Array) -> Array:
-        """Solve for states and channels at rows of `s` followed by the channels' phasors."""
-        model, n, s = self.model, self.model.order, points[:, 0]
-        scale = np.c_[np.ones((len(s), n)), points[:, 1:]][:, None]
-        diagonal = np.where(np.arange(scale.shape[2]) < n, s[:, None, None], 1.0)
-        K = diagonal * np.eye(scale.shape[2]) - model.loop_matrix * scale
-        inputs = np.vstack([model.B, model.Dzu])
-        signals = solve(K, np.broadcast_to(inputs, (len(s), *inputs.shape)))
-        return model.D + (np.hstack([model.C, model.Dyw]) * scale) @ signals
+        """Solve for states and channels at rows of `s` followed by the delays' phasors."""
+        model = self.model
+        signals = self._matrix.solve(points[:, 0], points[:, 1:], np.vstack([model.B, model.Dzu]))
+        return model.D + np.hstack([model.C, model.Dyw]) @ signals
+
+    @cached_property
+    def _matrix(self) -> CharacteristicMatrix:
+        return CharacteristicMatrix.in_signals(self.model)
 
     def _limit(self, point: complex) -> Array:
         """Return the value at a root, or infinity where a delay's factor overflows."""
-        if not np.isfinite(np.exp(-point * self.model.channel_tau)).all():
+        if not np.isfinite(self.operators.at(point)[self.model.owner]).all():
             return np.where(self._paths, complex(np.inf, np.nan), 0.0)
         return expand(self.model, point).limit

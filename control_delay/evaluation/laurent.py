@@ -23,6 +23,7 @@ from ..base.graph import cycles
 from ..base.rounding import CANCELLATION, EPS
 from ..model.realization import Realization
 from ..model.structure import typical_rate
+from .operators import Operators
 
 # Pivots within this ratio of the largest belong to one time scale, and are eliminated together.
 SAME_SCALE = 1e-2
@@ -86,7 +87,7 @@ def expand(model: Realization, point: complex, terms: int = 1) -> Laurent:
             matrix = _system_matrix(
                 scaled, (point if point.imag else point.real) / unit, terms + 2 * allowed
             )
-            found = _eliminate_all(matrix, cycles(model.loop_matrix), allowed)
+            found = _eliminate_all(matrix, cycles(model.internal_matrix), allowed)
         if found is not None:
             series, order = found
             known = slice(len(series.value) - order)
@@ -129,11 +130,14 @@ def _system_matrix(model: Realization, point: complex, terms: int) -> _Series:
     matrix = model.matrix[
         np.ix_(np.r_[:n, n + p : n + p + q, n : n + p], np.r_[:n, n + m : n + m + q, n : n + m])
     ]
-    lags = np.r_[np.zeros(n), tau, np.zeros(m)]
-    steps = -lags / np.arange(1, terms)[:, None]
-    factors = np.cumprod(np.vstack([np.exp(-point * lags), steps]), axis=0)
+    factors, magnified = (
+        np.zeros((terms, n + q + m), np.result_type(point, float)),
+        np.ones(n + q + m),
+    )
+    factors[0] = 1.0
+    factors[:, n : n + q], magnified[n : n + q] = Operators.of_channels(model).series(point, terms)
     value = matrix * factors[:, None]
-    size = np.abs(value) * (1 + np.abs(point * lags))
+    size = np.abs(value) * magnified
     inner = np.arange(n + q)
     for power, diagonal in enumerate([np.r_[np.full(n, point), np.ones(q)], inner < n]):
         value[power, inner, inner] -= diagonal
@@ -203,8 +207,8 @@ def _eliminate(M: _Series, i: Array, j: Array) -> None:
     P, R, L, S = M.part(i, j), M.part(i, columns), M.part(rows, j), M.part(rows, columns)
     X, Y = _quotient(P.value, R.value), _quotient(P.value.mT, L.value.mT).mT
     residual = np.abs(R.value - _product(P.value, X))
-    doubt = R.size + _product(P.size, np.abs(X)) + residual / (8 * EPS)
-    size = S.size + _product(L.size, np.abs(X)) + _product(np.abs(Y), doubt)
+    error_bound = R.size + _product(P.size, np.abs(X)) + residual / (8 * EPS)
+    size = S.size + _product(L.size, np.abs(X)) + _product(np.abs(Y), error_bound)
     M.put(rows, columns, _Series(S.value - _product(L.value, X), size))
     for array in (M.value, M.size):
         array[:, i], array[:, :, j] = 0.0, 0.0

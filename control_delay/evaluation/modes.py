@@ -11,9 +11,9 @@ from ..base.arrays import Array
 from ..base.rounding import EPS, ROUNDING
 from ..numerics.decoupling import Triangular
 from ..numerics.stacks import invert, is_contraction, solve
-from ..numerics.taylor import Enclosure, segment_distance
+from ..numerics.taylor import TaylorModel, segment_distance
 
-# Beyond this condition, or this relative doubt about a pole, the modal terms may cancel badly.
+# Beyond this condition, or this relative error of a pole, the modal terms may cancel badly.
 FAIR_CONDITION = 30.0
 FAIR_NOISE = 1e-12
 SECOND_OPINION_STATES = 24
@@ -182,35 +182,35 @@ class Modes:
         """Return the distance from each pole to each segment ``s + t step``, ``|t| <= 1``."""
         return segment_distance(self.poles, s[:, None], step[:, None])
 
-    def enclose(self, s: Array, step: Array, parameters: int = 1) -> Enclosure:
+    def enclose(self, s: Array, step: Array, parameters: int = 1) -> TaylorModel:
         """Enclose the transfer matrix on the segments ``s + t_0 step``."""
         # With R the resolvent, R(s + h) = R - h R^2 + h^2 R^3 - h^3 R^3 R(s + h).
         gaps, nearest, h = s[:, None] - self.poles, self.distances(s, step), step[:, None, None]
         coupling, C = np.abs(self.coupling), np.abs(self.C)
         left, right = self.sizes(nearest)
-        powers, remainder = [self.B], right
+        powers, fourth = [self.B], right
         for _ in range(3):
             powers.append(_back_substitute(gaps, self.coupling, powers[-1]))
-            remainder = _back_substitute(np.abs(gaps), coupling, remainder)
+            fourth = _back_substitute(np.abs(gaps), coupling, fourth)
         value, first, second = (self.C @ power for power in powers[1:])
-        rest = (
-            np.abs(h**2 * second) + np.abs(h) ** 3 * (C @ remainder) + self._rounding(left, right)
+        remainder = (
+            np.abs(h**2 * second) + np.abs(h) ** 3 * (C @ fourth) + self._rounding(left, right)
         )
         if self.original is not None:
             other = _enclose_directly(*self.original, s, step)
-            better = other[2] < np.nan_to_num(rest, nan=np.inf)
-            value, first, rest = (
-                np.where(better, *pair) for pair in zip(other, (value, first, rest))
+            better = other[2] < np.nan_to_num(remainder, nan=np.inf)
+            value, first, remainder = (
+                np.where(better, *pair) for pair in zip(other, (value, first, remainder))
             )
         slopes = np.zeros((len(s), parameters, *value.shape[1:]), dtype=complex)
         slopes[:, 0] = -h * first
-        return Enclosure(value + self.D, slopes, rest)
+        return TaylorModel(value + self.D, slopes, remainder)
 
 
 def _enclose_directly(
     A: Array, B: Array, C: Array, s: Array, step: Array
 ) -> tuple[Array, Array, Array]:
-    """Return ``C R B``, ``C R^2 B`` and the rest of the same expansion, from the resolvent itself.
+    """Return ``C R B``, ``C R^2 B`` and the remainder of the same expansion, from the resolvent itself.
 
     Its rounding follows the entries of `A`, where a decomposition's follows the norm.
     """
@@ -224,12 +224,12 @@ def _enclose_directly(
     reach = h * np.abs(R) + noise
     valid = is_contraction(reach)[:, None, None]
     anywhere = np.abs(solve(identity - np.where(valid, reach, 0.0), np.abs(right)))
-    rest = h**2 * np.abs(squared @ right) + h**3 * np.abs(squared @ R) @ anywhere
-    rest += np.abs(C @ (identity - R @ shifted)) @ anywhere + ROUNDING * np.abs(C) @ np.abs(
+    remainder = h**2 * np.abs(squared @ right) + h**3 * np.abs(squared @ R) @ anywhere
+    remainder += np.abs(C @ (identity - R @ shifted)) @ anywhere + ROUNDING * np.abs(C) @ np.abs(
         R
     ) @ np.abs(B)
-    rest += ROUNDING * np.abs(left) @ np.abs(shifted) @ anywhere
-    return left @ B, left @ right, np.where(valid, rest, np.inf)
+    remainder += ROUNDING * np.abs(left) @ np.abs(shifted) @ anywhere
+    return left @ B, left @ right, np.where(valid, remainder, np.inf)
 
 
 def _back_substitute(diagonal: Array, coupling: Array, right: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..numerics.box import Assessment, minimize
 from ..numerics.stacks import spectral_norm
-from ..numerics.taylor import Enclosure
+from ..numerics.taylor import TaylorModel
 from .cells import Cells
 
 
@@ -24,7 +24,7 @@ class Peak:
 
 
 def maximize_gain(
-    enclose: Callable[[Array, Array], tuple[Enclosure, Cells]],
+    enclose: Callable[[Array, Array], tuple[TaylorModel, Cells]],
     low: Array,
     high: Array,
     *,
@@ -47,7 +47,7 @@ def maximize_gain(
     def read_off(points: Array) -> Array:
         nonlocal noise
         exact = enclose(points, points)[0]
-        rounding = spectral_norm(exact.rest)
+        rounding = spectral_norm(exact.remainder)
         gains = np.where(
             np.isfinite(rounding), np.fmax(spectral_norm(exact.center) - rounding, 0.0), 0.0
         )
@@ -56,14 +56,16 @@ def maximize_gain(
 
     def assess(low: Array, high: Array, best: float) -> Assessment:
         T, cells = enclose(low, high)
-        corners, rest = spectral_norm(T.corners()), spectral_norm(T.rest)
+        corners, remainder = spectral_norm(T.corners()), spectral_norm(T.remainder)
         # Each cell's highest corner is tried too, because a maximum often lies on the boundary.
-        order = np.argsort(-np.where(np.isfinite(rest), corners.max(axis=1) - rest, -np.inf))[:4]
+        order = np.argsort(
+            -np.where(np.isfinite(remainder), corners.max(axis=1) - remainder, -np.inf)
+        )[:4]
         sides = (corners[order].argmax(axis=1)[:, None] >> np.arange(low.shape[1])[::-1]) & 1
         points = np.vstack([np.where(sides, high[order], low[order]), (low + high)[order] / 2])
         gains = (evaluate or read_off)(points)
-        weights = cells.weights(spectral_norm(T.slopes), rest)
-        bounds = -(corners.max(axis=1) + rest)
+        weights = cells.weights(spectral_norm(T.slopes), remainder)
+        bounds = -(corners.max(axis=1) + remainder)
         # No bisection removes the rounding of a point's own value.
         weights[-bounds < gains.max() + 3 * noise] = 0.0
         if gains.max() <= attained:

@@ -23,7 +23,7 @@ from .crossovers import (
     later_phase_crossovers,
     phase_crossovers,
 )
-from .curve import Curve
+from .curve import FrequencyCurve
 from .phase import continuous_phase
 
 # A delay has phase crossovers without end. By default they are listed as far as the gain reaches
@@ -123,9 +123,9 @@ def sensitivity(L: Realization) -> Realization:
     """Return ``(I + L)^-1``, with all the states of the closed loop."""
     identity = np.eye(L.ninputs)
     both = algebra.append(L, Realization.gain(identity))
-    loop = np.kron([[0.0, 1.0], [-1.0, 0.0]], identity)
+    connections = np.kron([[0.0, 1.0], [-1.0, 0.0]], identity)
     second = np.kron([[0.0, 1.0]], identity)
-    closed = algebra.close_loop(both, loop, second.T, second, "L and unit feedback")
+    closed = algebra.close_loop(both, connections, second.T, second, "L and unit feedback")
     closed.without_zero_delays()  # refuses a loop that a zero delay makes ill-posed
     return closed
 
@@ -181,7 +181,7 @@ def siso_margins(
     L: Realization, stable: bool | None, omega_max: float | None = None, delay: float = np.nan
 ) -> Margins:
     """Solve for the crossovers of a SISO loop whose stability is known."""
-    curve = Curve(L)
+    curve = FrequencyCurve(L)
     at_gm, gm, omega_max = _gain_margins(curve, bool(stable), omega_max)
     at_pm = gain_crossovers(curve, 1.0, complete=bool(stable))
     if stable:
@@ -191,7 +191,9 @@ def siso_margins(
     return Margins(stable, gm, at_gm, pm, at_pm, delay, omega_max)
 
 
-def _gain_margins(curve: Curve, stable: bool, top: float | None) -> tuple[Array, Array, float]:
+def _gain_margins(
+    curve: FrequencyCurve, stable: bool, top: float | None
+) -> tuple[Array, Array, float]:
     """Return the phase crossovers, their gain margins, and how far the list is complete."""
     survey = np.geomspace(curve.rates.min() / 10, 1e3 * curve.rates.max(), 400)
     sampled = curve.gain(survey)
@@ -230,8 +232,8 @@ def _gain_margins(curve: Curve, stable: bool, top: float | None) -> tuple[Array,
 
 def bandwidth(model: Realization, drop: float) -> float:
     """Return the first frequency at which the gain is `drop` decibels off its value at zero."""
-    curve = Curve(model)
-    start = abs(curve.prompt.series.limit.item())
+    curve = FrequencyCurve(model)
+    start = abs(curve.undelayed.series.limit.item())
     if not np.isfinite(start):
         return np.nan
     if start == 0:

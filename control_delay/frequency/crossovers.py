@@ -14,8 +14,8 @@ from ..base.errors import AccuracyWarning, UndecidedError
 from ..base.warn import warn_caller
 from ..evaluation.cells import Cells
 from ..numerics.box import subdivide
-from ..numerics.taylor import Enclosure, segment_distance
-from .curve import Curve, bound_beyond
+from ..numerics.taylor import TaylorModel, segment_distance
+from .curve import FrequencyCurve, bound_beyond
 
 CROSSOVER_BUDGET = 500_000
 
@@ -41,11 +41,11 @@ LOWEST_CROSSOVER = 1e-150
 # not stand in for bounds. Poles and zeros on the axis blur much shorter stretches.
 BLURRED = 1e-2
 
-# Given cells and the enclosure of `Curve.prompt`, marks those that are clear and those straight.
-Judge = Callable[[Array, Array, Enclosure], tuple[Array, Array]]
+# Given cells and a Taylor model of the undelayed curve, marks those that are clear and those straight.
+Judge = Callable[[Array, Array, TaylorModel], tuple[Array, Array]]
 
 
-def gain_crossovers(curve: Curve, level: float, complete: bool) -> Array:
+def gain_crossovers(curve: FrequencyCurve, level: float, complete: bool) -> Array:
     """Return the positive frequencies at which the gain equals `level`, in rising order.
 
     Unless it must be `complete`, a list that has begun may end early, with a warning.
@@ -59,7 +59,7 @@ def gain_crossovers(curve: Curve, level: float, complete: bool) -> Array:
     return found
 
 
-def first_gain_crossover(curve: Curve, level: float) -> float:
+def first_gain_crossover(curve: FrequencyCurve, level: float) -> float:
     """Return the lowest positive frequency at which the gain equals `level`, or infinity."""
     reached = 0.0
     try:
@@ -71,17 +71,19 @@ def first_gain_crossover(curve: Curve, level: float) -> float:
     return np.inf
 
 
-def _gain_bands(curve: Curve, level: float, first_only: bool) -> Iterator[tuple[Array, float]]:
+def _gain_bands(
+    curve: FrequencyCurve, level: float, first_only: bool
+) -> Iterator[tuple[Array, float]]:
     """Yield the gain crossovers band by band, each time with the frequency reached."""
     crossed = np.inf
 
     def miss(omega: Array) -> Array:
         return curve.gain(omega) / level - 1
 
-    def judge(low: Array, high: Array, G: Enclosure) -> tuple[Array, Array]:
+    def judge(low: Array, high: Array, G: TaylorModel) -> tuple[Array, Array]:
         nonlocal crossed
         least, most = _gain_range(G)
-        bend = G.rest[:, 0, 0] / level + np.abs(G.slopes[:, 0, 0, 0] / level) ** 2
+        bend = G.remainder[:, 0, 0] / level + np.abs(G.slopes[:, 0, 0, 0] / level) ** 2
         if first_only:
             # A cell wholly on the other side of the level has a crossover below it.
             crossed = high[most < level if at_zero > 0 else least > level].min(initial=crossed)
@@ -108,7 +110,7 @@ def _gain_bands(curve: Curve, level: float, first_only: bool) -> Iterator[tuple[
 
 
 def phase_crossovers(
-    curve: Curve,
+    curve: FrequencyCurve,
     low: float,
     high: float,
     gains: tuple[float, float],
@@ -119,16 +121,16 @@ def phase_crossovers(
     def miss(omega: Array) -> Array:
         return np.sin(np.angle(curve(omega)))
 
-    def judge(low: Array, high: Array, G: Enclosure) -> tuple[Array, Array]:
+    def judge(low: Array, high: Array, G: TaylorModel) -> tuple[Array, Array]:
         least, most = _gain_range(G)
         cells = Cells.along(0.5j * (low + high), 0.5j * (high - low), np.array([curve.dead_time]))
         L = G * cells.phasors
-        center, slope, rest = L.center[:, 0, 0], L.slopes[:, 0, 0, 0], L.rest[:, 0, 0]
+        center, slope, remainder = L.center[:, 0, 0], L.slopes[:, 0, 0, 0], L.remainder[:, 0, 0]
         room = np.maximum(
             np.abs(center.imag) - np.abs(slope.imag), center.real - np.abs(slope.real)
         )
-        clear = (room > rest) | (most < gains[0]) | (least > gains[1])
-        return clear, rest < STRAIGHT * np.abs(center)
+        clear = (room > remainder) | (most < gains[0]) | (least > gains[1])
+        return clear, remainder < STRAIGHT * np.abs(center)
 
     if low >= high or _vanishes(curve, miss):
         return np.zeros(0)
@@ -138,7 +140,7 @@ def phase_crossovers(
 
 
 def later_phase_crossovers(
-    curve: Curve, start: float, gains: tuple[float, float], rising: bool, begun: bool
+    curve: FrequencyCurve, start: float, gains: tuple[float, float], rising: bool, begun: bool
 ) -> Array:
     """Return the phase crossovers above `start` with a gain within `gains`.
 
@@ -149,7 +151,10 @@ def later_phase_crossovers(
 
     def is_over(omega: float) -> bool:
         # Without dead time, the curve may end in a disc around a positive feedthrough.
-        if not curve.dead_time and bound_beyond(curve.loop, omega).item() < 2 * curve.feedthrough:
+        if (
+            not curve.dead_time
+            and bound_beyond(curve.enclosure, omega).item() < 2 * curve.feedthrough
+        ):
             return True
         # Without any delay, it comes to rest at the feedthrough.
         end = 0.0 if curve.delay else abs(curve.feedthrough) * (1 + 10 * STRAIGHT)
@@ -192,12 +197,12 @@ def _unfinished(kind: str, omega: float, cause: UndecidedError, usable: bool) ->
     warn_caller(message, AccuracyWarning)
 
 
-def _gain_range(G: Enclosure) -> tuple[Array, Array]:
+def _gain_range(G: TaylorModel) -> tuple[Array, Array]:
     nearest = segment_distance(np.zeros(1), G.center[:, 0, 0], G.slopes[:, 0, 0, 0])
-    return nearest - G.rest[:, 0, 0], G.size_bound()[:, 0, 0]
+    return nearest - G.remainder[:, 0, 0], G.size_bound()[:, 0, 0]
 
 
-def _vanishes(curve: Curve, miss: Callable[[Array], Array]) -> bool:
+def _vanishes(curve: FrequencyCurve, miss: Callable[[Array], Array]) -> bool:
     """Tell whether the whole curve lies on the target, so that no crossing is isolated."""
     omega = np.outer(
         np.quantile(curve.rates, np.linspace(0, 1, 7)),
@@ -207,7 +212,12 @@ def _vanishes(curve: Curve, miss: Callable[[Array], Array]) -> bool:
 
 
 def _solve(
-    curve: Curve, judge: Judge, miss: Callable[[Array], Array], low: float, high: float, budget: int
+    curve: FrequencyCurve,
+    judge: Judge,
+    miss: Callable[[Array], Array],
+    low: float,
+    high: float,
+    budget: int,
 ) -> Array:
     """Return the zeros of `miss` between two frequencies."""
     starts, ends = _stretches(curve, judge, low, high, budget)
@@ -237,7 +247,7 @@ def _solve(
 
 
 def _stretches(
-    curve: Curve, judge: Judge, low: float, high: float, budget: int
+    curve: FrequencyCurve, judge: Judge, low: float, high: float, budget: int
 ) -> tuple[Array, Array]:
     """Return the ends of the stretches outside which the response is proved to miss its target."""
     kept = []

@@ -9,14 +9,14 @@ from ..base.arrays import Array
 from ..base.graph import cycles
 from ..base.rounding import CANCELLATION
 from ..evaluation.cells import Cells
-from ..evaluation.enclosure import Loop
+from ..evaluation.enclosure import SystemEnclosure, enclose_directly
 from ..evaluation.evaluator import Evaluator
 from ..model.dead_time import split_dead_time
 from ..model.realization import Realization
 from ..model.structure import connected_part
 from ..numerics.batches import batch_size
 from ..numerics.stacks import is_contraction
-from ..numerics.taylor import Enclosure
+from ..numerics.taylor import TaylorModel
 
 # A modal sum cancels where the gain falls steeply. Up to this many states and channels, the
 # equations are therefore enclosed as they stand too.
@@ -31,7 +31,7 @@ FAR_BELOW = 0.03
 # A cell this short, relative to its place, lies on a pole or zero for every purpose.
 SHORTEST_CELL = 1e-10
 
-# Halving a cell does not pay once its doubt is within this factor of the rounding at a point.
+# Halving a cell does not pay once its error bound is within this factor of the rounding at a point.
 NEAR_ROUNDING = 8.0
 
 # The gain at high frequency is bounded on a grid of this many cells, for up to so many delays.
@@ -39,28 +39,28 @@ PHASE_CELLS = 1024
 FREE_PHASES = 2
 
 
-class Curve:
-    """The response ``exp(-s dead_time) prompt(s)`` on the imaginary axis.
+class FrequencyCurve:
+    """The response ``exp(-s dead_time) undelayed(s)`` on the imaginary axis.
 
-    Gains are bounded on `prompt` alone, so their cost does not grow with the dead time.
+    Gains are bounded on `undelayed` alone, so their cost does not grow with the dead time.
     """
 
     def __init__(self, model: Realization) -> None:
-        self.dead_time, prompt = split_dead_time(model)
-        self.prompt, self.loop = Evaluator(prompt), Loop(prompt)
-        self.delay = self.dead_time + float(prompt.channel_tau.max(initial=0.0))
-        size = prompt.order + prompt.nchannels
+        self.dead_time, undelayed = split_dead_time(model)
+        self.undelayed, self.enclosure = Evaluator(undelayed), SystemEnclosure(undelayed)
+        self.delay = self.dead_time + float(undelayed.channel_tau.max(initial=0.0))
+        size = undelayed.order + undelayed.nchannels
         self._is_small = 0 < size <= DIRECT_SIZE
-        self.batch = batch_size(4 * max(self.loop.entries, self._is_small * size**2))
+        self.batch = batch_size(4 * max(self.enclosure.entries, self._is_small * size**2))
 
     def __call__(self, omega: Array) -> Array:
         """Return the response at the frequencies."""
         with np.errstate(invalid="ignore"):
-            return self.prompt(1j * omega)[:, 0, 0] * np.exp(-1j * omega * self.dead_time)
+            return self.undelayed(1j * omega)[:, 0, 0] * np.exp(-1j * omega * self.dead_time)
 
     def gain(self, omega: Array) -> Array:
         """Return the gain at the frequencies; infinity at a pole."""
-        return np.abs(self.prompt(1j * omega)[:, 0, 0])
+        return np.abs(self.undelayed(1j * omega)[:, 0, 0])
 
     @cached_property
     def rates(self) -> Array:
@@ -69,8 +69,8 @@ class Curve:
         A slow zero, or a slow root that rounding hides beside a fast one, shows in the series at
         zero. Its rate is included if it is far below the others.
         """
-        rates = np.r_[mode_rates(self.loop.model), [1 / self.delay] if self.delay else []]
-        bend = self.prompt.series.asymptote_radius()
+        rates = np.r_[mode_rates(self.enclosure.model), [1 / self.delay] if self.delay else []]
+        bend = self.undelayed.series.asymptote_radius()
         if bend < FAR_BELOW * rates.min(initial=np.inf):
             rates = np.r_[rates, bend]
         return rates if rates.size else np.ones(1)
@@ -82,44 +82,44 @@ class Curve:
 
     @property
     def feedthrough(self) -> float:
-        """The direct feedthrough of `prompt`."""
-        return float(self.loop.model.D.item())
+        """The direct feedthrough of `undelayed`."""
+        return float(self.enclosure.model.D.item())
 
     @cached_property
     def has_delayed_feedthrough(self) -> bool:
-        """Whether `prompt` keeps oscillating at high frequency."""
-        return connected_part(self.loop.model.select(states=[])).nchannels > 0
+        """Whether `undelayed` keeps oscillating at high frequency."""
+        return connected_part(self.enclosure.model.select(states=[])).nchannels > 0
 
-    def enclose(self, low: Array, high: Array) -> Enclosure:
-        """Enclose `prompt` on cells of frequency, given as vectors."""
-        cells = Cells.along(0.5j * (low + high), 0.5j * (high - low), self.loop.model.tau)
-        modal = self.loop.transfer(cells)
+    def enclose(self, low: Array, high: Array) -> TaylorModel:
+        """Enclose `undelayed` on cells of frequency, given as vectors."""
+        cells = Cells.along(0.5j * (low + high), 0.5j * (high - low), self.enclosure.model.tau)
+        modal = self.enclosure.transfer(cells)
         if not self._is_small:
             return modal
-        direct = _enclose_directly(self.loop.model, cells)
-        better = (direct.rest < modal.rest) | ~np.isfinite(modal.rest)
-        return Enclosure(
+        direct = enclose_directly(self.enclosure.model, cells)
+        better = (direct.remainder < modal.remainder) | ~np.isfinite(modal.remainder)
+        return TaylorModel(
             np.where(better, direct.center, modal.center),
             np.where(better[:, None], direct.slopes, modal.slopes),
-            np.where(better, direct.rest, modal.rest),
+            np.where(better, direct.remainder, modal.remainder),
         )
 
     def can_split(self, low: Array, high: Array, spread: Array) -> Array:
-        """Mark the cells whose enclosure of `prompt`, of the given spread, halving can improve."""
+        """Mark the cells whose enclosure of `undelayed`, of the given spread, halving can improve."""
         lost = np.flatnonzero(high - low > SHORTEST_CELL * high)
         useful = np.isin(np.arange(len(low)), lost)
         spread = np.nan_to_num(spread, nan=np.inf, posinf=np.inf)
         for point in ((low + high) / 2, low, high):
             if lost.size:
-                rounding = self.enclose(point[lost], point[lost]).rest[:, 0, 0]
+                rounding = self.enclose(point[lost], point[lost]).remainder[:, 0, 0]
                 lost = lost[~(NEAR_ROUNDING * rounding < spread[lost])]
         useful[lost] = False
         return useful
 
     def gain_beyond(self, omega: float) -> tuple[float, float]:
         """Bound the gain from below and above at all higher frequencies."""
-        most = float(bound_beyond(self.loop, omega).item())
-        least, count = 2 * abs(self.feedthrough) - most, len(self.loop.model.tau)
+        most = float(bound_beyond(self.enclosure, omega).item())
+        least, count = 2 * abs(self.feedthrough) - most, len(self.enclosure.model.tau)
         if self.has_delayed_feedthrough and count <= FREE_PHASES:
             # The gain keeps oscillating, so each delay's phase is taken around its circle.
             steps = round(min(PHASE_CELLS, self.batch) ** (1 / count))
@@ -127,7 +127,7 @@ class Curve:
             low, high = (np.c_[np.ones(len(corners)), corners + x] for x in (0, 2 * np.pi / steps))
             phasors = Cells.over_phases(low, high, np.zeros(count), np.eye(count)).phasors
             with np.errstate(all="ignore"):
-                G = self.loop.transfer_beyond(np.full(len(low), omega), phasors)
+                G = self.enclosure.transfer_beyond(np.full(len(low), omega), phasors)
                 least = float(np.fmax(least, (np.abs(G.center) - G.spread).min()))
                 most = float(np.fmin(most, G.size_bound().max()))
         return least, most
@@ -148,24 +148,13 @@ def mode_rates(model: Realization) -> Array:
     return np.concatenate(rates)
 
 
-def bound_beyond(loop: Loop, omega: float) -> Array:
+def bound_beyond(enclosure: SystemEnclosure, omega: float) -> Array:
     """Bound the transfer matrix entry by entry on the axis above a frequency, or return infinity."""
-    p, m = loop.model.D.shape
+    p, m = enclosure.model.D.shape
     with np.errstate(all="ignore"):
-        P = loop.tail_bound(np.array([omega]), 0.0)[0] + np.abs(loop.modes.D)
+        P = enclosure.tail_bound(np.array([omega]), 0.0)[0] + np.abs(enclosure.modes.D)
     if not np.isfinite(P).all() or (
-        loop.model.nchannels and not is_contraction(P[None, p:, m:])[0]
+        enclosure.model.nchannels and not is_contraction(P[None, p:, m:])[0]
     ):
         return np.full((p, m), np.inf)
     return P[:p, :m] + P[:p, m:] @ np.linalg.solve(np.eye(len(P) - p) - P[p:, m:], P[p:, :m])
-
-
-def _enclose_directly(model: Realization, cells: Cells) -> Enclosure:
-    lags = np.r_[np.zeros(model.order), model.channel_tau]
-    phasors = Cells.along(cells.s, cells.step, lags).phasors
-    E = np.diag(np.arange(len(lags)) < model.order) * 1.0
-    diagonal = cells.s[:, None, None] * E + (np.eye(len(E)) - E)
-    K = Enclosure(diagonal, cells.step[:, None, None, None] * E, np.zeros(diagonal.shape))
-    K = K - phasors * model.loop_matrix
-    inputs = K[:, :1] * np.zeros(1) + np.vstack([model.B, model.Dzu])
-    return (phasors * np.hstack([model.C, model.Dyw])) @ K.solve(inputs) + model.D

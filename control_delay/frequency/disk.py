@@ -7,7 +7,7 @@ from ..base.arrays import Array
 from ..base.errors import AccuracyWarning
 from ..base.warn import warn_caller
 from ..evaluation.cells import Cells
-from ..evaluation.enclosure import Loop
+from ..evaluation.enclosure import SystemEnclosure
 from ..evaluation.evaluator import Evaluator
 from ..model import algebra
 from ..model.realization import Realization
@@ -16,7 +16,7 @@ from ..numerics.batches import batch_size
 from ..numerics.box import Assessment, frequency_cells, minimize
 from ..numerics.mu import Blocks, upper_bounds
 from ..numerics.stacks import spectral_radius
-from .curve import Curve, bound_beyond, mode_rates
+from .curve import FrequencyCurve, bound_beyond, mode_rates
 from .drawing import trace
 
 # The peak of a SISO gain is bracketed to this; rounding in a modal form can prevent much less.
@@ -52,7 +52,7 @@ def local_approaches(
 
     They are those that a finely traced curve shows up to `top`, and the proved `nearest` one.
     """
-    curve = Curve(L)
+    curve = FrequencyCurve(L)
     omega, values = trace(curve, curve.lowest, min(top, 1e3 * curve.rates.max()))
     size = np.abs(1 + values)
     dips = np.flatnonzero(size[1:-1] < np.minimum(size[:-2], size[2:]) * (1 - 1e-12))
@@ -94,12 +94,12 @@ def smallest_disk(M: Realization) -> float:
 
 def _peak_of_mu(M: Realization) -> tuple[float, float]:
     """Bracket the peak of the scaled norm, with one complex scalar per loop."""
-    loop, blocks = Loop(M), Blocks([(1, 0)] * M.ninputs)
-    rates = np.r_[mode_rates(loop.model), loop.slow_rate]
+    enclosure, blocks = SystemEnclosure(M), Blocks([(1, 0)] * M.ninputs)
+    rates = np.r_[mode_rates(enclosure.model), enclosure.slow_rate]
     seen = float(1 / disk_sizes(M, np.geomspace(rates.min() / 10, 10 * rates.max(), 60)).min())
 
     def beyond(omega: float) -> float:
-        size = bound_beyond(loop, omega)  # its spectral radius bounds mu
+        size = bound_beyond(enclosure, omega)  # its spectral radius bounds mu
         return float(spectral_radius(size)) if np.isfinite(size).all() else np.inf
 
     ladder = rates.min() * LADDER
@@ -107,16 +107,16 @@ def _peak_of_mu(M: Realization) -> tuple[float, float]:
     top = next((w for w in ladder if beyond(w) <= limit * (1 + MU_RTOL)), ladder[-1])
 
     def assess(low: Array, high: Array, best: float) -> Assessment:
-        s, step, tau = 0.5j * (low + high)[:, 0], 0.5j * (high - low)[:, 0], loop.model.tau
-        values = loop.transfer(Cells.along(s, 0 * step, tau)).center
+        s, step, tau = 0.5j * (low + high)[:, 0], 0.5j * (high - low)[:, 0], enclosure.model.tau
+        values = enclosure.transfer(Cells.along(s, 0 * step, tau)).center
         floor = max(seen, -best)
         at_centers, scalings = upper_bounds(values, blocks, rtol=MU_RTOL / 10, enough=0.8 * floor)
-        bounds = blocks.norm_bound(loop.transfer(Cells.along(s, step, tau)), scalings)
+        bounds = blocks.norm_bound(enclosure.transfer(Cells.along(s, step, tau)), scalings)
         attained = at_centers[np.isfinite(at_centers)].max(initial=floor)
         return Assessment(-bounds, np.ones_like(low), -attained)
 
     low, high = frequency_cells(rates.min() / 10, top)
-    batch = batch_size(8 * loop.entries)
+    batch = batch_size(8 * enclosure.entries)
     found = minimize(assess, low, high, rtol=MU_RTOL, budget=MU_BUDGET, batch=batch)
     return -found.upper, max(-found.lower, beyond(top))
 

@@ -5,7 +5,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..model.algebra import inverse
 from ..model.realization import Realization
-from .curve import Curve, mode_rates
+from .curve import FrequencyCurve, mode_rates
 
 POINTS_PER_DECADE = 100
 
@@ -58,10 +58,12 @@ def with_turns(omega: Array, delay: float) -> Array:
     return np.r_[omega[: coarse[0]], even, omega[omega > even[-1]]]
 
 
-def trace(curve: Curve, low: float, high: float, seeds: Array | None = None) -> tuple[Array, Array]:
+def trace(
+    curve: FrequencyCurve, low: float, high: float, seeds: Array | None = None
+) -> tuple[Array, Array]:
     """Return frequencies and values that follow the curve closely between two frequencies."""
     omega = np.geomspace(low, high, 2 + int(POINTS_PER_DECADE * np.log10(high / low)))
-    poles = curve.loop.modes.poles
+    poles = curve.enclosure.modes.poles
     peaks = (np.abs(poles.imag) + np.outer([-1, 0, 1], poles.real)).ravel()
     extra = peaks if seeds is None else np.r_[peaks, seeds]
     omega = np.union1d(omega, extra[(extra > low) & (extra < high)])

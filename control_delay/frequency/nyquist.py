@@ -9,18 +9,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base import generic
-from ..base.arrays import Array, is_singular
+from ..base.arrays import Array
 from ..base.errors import LimitError
 from ..base.limits import MAX_ROOTS
 from ..base.rounding import ON_AXIS, SCATTER
 from ..base.warn import warn_caller
+from ..evaluation.characteristic import is_root
 from ..evaluation.evaluator import Evaluator
 from ..model.realization import Realization
 from ..model.structure import merge_equal_delays, split_loops, typical_rate
 from ..spectrum.neutral import chain_abscissa, is_strongly_stable
 from ..spectrum.roots import poles
 from .classical import sensitivity
-from .curve import Curve
+from .curve import FrequencyCurve
 from .drawing import DRAWN_TURNS, VISIBLE_GAIN, trace
 
 # Roots are listed from this far left of the axis, in reciprocals of the longest delay.
@@ -60,20 +61,15 @@ class Roots:
             for k in np.flatnonzero(~on_axis & (np.abs(found.real) < SCATTER * typical_rate(part))):
                 # A root that rounding alone has moved leaves the matrix singular on its way.
                 way = 1j * found[k].imag + np.array(generic.WAY) * found[k].real
-                on_axis[k] = all(_is_root(part, s) for s in way)
+                on_axis[k] = all(is_root(part, s) for s in way)
         return cls(found[~on_axis & (found.real > 0)], found[on_axis])
-
-
-def _is_root(model: Realization, s: complex) -> bool:
-    diagonal = np.diag(np.r_[np.full(model.order, s), np.exp(s * model.channel_tau)])
-    return is_singular(diagonal - model.loop_matrix, np.abs(diagonal) + np.abs(model.loop_matrix))
 
 
 class Nyquist:
     """The Nyquist curve of an open loop. `side` is 1 to pass poles on the right, -1 on the left."""
 
     def __init__(self, L: Realization, side: int) -> None:
-        self.model, self.side, self.curve = L, side, Curve(L)
+        self.model, self.side, self.curve = L, side, FrequencyCurve(L)
         closed, nothing = sensitivity(L), Roots(np.zeros(0), np.zeros(0))
         self.chains = [chain_abscissa(model, False) * self.curve.delay for model in (L, closed)]
         self.open, self.closed = (
@@ -84,9 +80,9 @@ class Nyquist:
 
     def count(self, warn: bool) -> float:
         """Return the clockwise encirclements of -1: a whole number, unless there is no end to them."""
-        count, doubt = self._count()
-        if doubt and warn:
-            warn_caller(doubt)
+        count, reason = self._count()
+        if reason and warn:
+            warn_caller(reason)
         return count
 
     def _count(self) -> tuple[float, str]:

@@ -10,7 +10,7 @@ from ..base.arrays import Array
 from ..base.errors import AccuracyWarning
 from ..base.warn import warn_caller
 from ..numerics.box import frequency_cells, subdivide
-from .curve import Curve
+from .curve import FrequencyCurve
 
 PHASE_BUDGET = 300_000
 
@@ -26,14 +26,14 @@ ARC_POINTS = 65
 GAP_SAMPLES = 20_000
 
 
-def continuous_phase(curve: Curve, omega: Array) -> Array:
+def continuous_phase(curve: FrequencyCurve, omega: Array) -> Array:
     """Return the phase in radians, followed from zero frequency.
 
     A response that starts as ``c s^k`` starts at ``k pi / 2``, less `pi` if `c` is negative. Poles
     and zeros on the axis count as just left of it.
     """
     size = np.abs(omega)
-    if not size.size or not curve.loop.model.matrix.any():
+    if not size.size or not curve.enclosure.model.matrix.any():
         return np.zeros(len(omega))
     lowest = min(curve.lowest, size[size > 0].min(initial=np.inf))
     starts, values = _follow(curve, lowest, max(size.max(), 4 * lowest))
@@ -41,7 +41,7 @@ def continuous_phase(curve: Curve, omega: Array) -> Array:
     if values[0].real < 0:
         track -= track[0] + np.pi
     near = track[np.searchsorted(starts, np.maximum(size, lowest), side="right") - 1]
-    exact = curve.prompt(1j * size)[:, 0, 0]
+    exact = curve.undelayed(1j * size)[:, 0, 0]
     with np.errstate(invalid="ignore"):
         phase = near + np.angle(exact * np.exp(-1j * near))
     undefined = ~np.isfinite(exact) | (exact == 0)
@@ -51,7 +51,7 @@ def continuous_phase(curve: Curve, omega: Array) -> Array:
     return np.where(omega < 0, -1, 1) * (phase - size * curve.dead_time)
 
 
-def _follow(curve: Curve, lowest: float, highest: float) -> tuple[Array, Array]:
+def _follow(curve: FrequencyCurve, lowest: float, highest: float) -> tuple[Array, Array]:
     """Return rising frequencies, and for each a value whose phase holds until the next one."""
     low, high, centers, reach = _settled_cells(curve, lowest, highest)
     starts, values = [], []
@@ -72,7 +72,7 @@ def _follow(curve: Curve, lowest: float, highest: float) -> tuple[Array, Array]:
                 AccuracyWarning,
             )
         starts.append(places)
-        values.append(np.nan_to_num(curve.prompt(path)[:, 0, 0]))
+        values.append(np.nan_to_num(curve.undelayed(path)[:, 0, 0]))
     places = np.concatenate([*starts, low])
     order = np.argsort(places, kind="stable")
     return places[order], np.concatenate([*values, centers])[order]
@@ -83,7 +83,7 @@ def _gaps(ends: Array, beginnings: Array) -> tuple[Array, Array]:
 
 
 def _settled_cells(
-    curve: Curve, lowest: float, highest: float
+    curve: FrequencyCurve, lowest: float, highest: float
 ) -> tuple[Array, Array, Array, float]:
     """Return the ends and the central values of the cells that keep clear of the origin.
 

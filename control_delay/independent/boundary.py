@@ -66,10 +66,10 @@ def clear_low_band(model: Realization) -> LowBand | None:
 
 def blurred(model: Realization, method: str) -> Outcome:
     """Return the outcome for a gain of one at zero frequency that is not shown to fall from there."""
-    doubt = "may exceed one next to it"
+    reason = "may exceed one next to it"
     if model.nchannels > MAX_BOUNDARY_CHANNELS:
-        doubt = f"{model.nchannels} delayed signals are past the limit of {MAX_BOUNDARY_CHANNELS} for that"
-    reason = f"the loop gain at zero frequency is one up to rounding, and {doubt}"
+        reason = f"{model.nchannels} delayed signals are past its limit of {MAX_BOUNDARY_CHANNELS}"
+    reason = f"the loop gain at zero frequency is one up to rounding, and {reason}"
     return Outcome(None, method, reason=reason)
 
 

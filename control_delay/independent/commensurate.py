@@ -104,8 +104,8 @@ def crossing_matrix(model: Realization) -> Array:
 
 def _crossing_candidates(gain: LoopGain) -> Array:
     """The gain passes one only at the eigenvalues, so look at them and between them."""
-    omega = np.abs(np.linalg.eigvals(crossing_matrix(gain.loop.model)).imag)
-    omega = np.unique(np.r_[omega[omega < gain.height], gain.grid()])
+    omega = np.abs(np.linalg.eigvals(crossing_matrix(gain.enclosure.model)).imag)
+    omega = np.unique(np.r_[omega[omega < gain.omega_max], gain.grid()])
     return np.unique(np.r_[omega, (omega[1:] + omega[:-1]) / 2])
 
 
@@ -113,9 +113,9 @@ def _prove(gain: LoopGain, omega: Array, method: str) -> Outcome:
     """Enclose the gain at all frequencies, after the samples at `omega` have shown no crossing."""
     at_zero, band = gain(np.zeros(1))[0], None
     if abs(at_zero - 1) < NEAR_BOUNDARY:
-        band = clear_low_band(gain.loop.model)
+        band = clear_low_band(gain.enclosure.model)
         if band is None and at_zero >= 1 - gain.rounding_at_zero():
-            return blurred(gain.loop.model, method)
+            return blurred(gain.enclosure.model, method)
     try:
         suspect = suspect_frequency(gain, band.edge if band else 0.0)
     except UndecidedError as error:

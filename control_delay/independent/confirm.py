@@ -11,7 +11,7 @@ from ..model.realization import Realization
 from ..numerics.batches import batch_size
 from ..numerics.box import frequency_cells, subdivide
 from ..numerics.stacks import is_contraction
-from ..numerics.taylor import Enclosure
+from ..numerics.taylor import TaylorModel
 from ..spectrum.cut import CutLoop
 from .gain import LoopGain
 
@@ -39,18 +39,18 @@ def suspect_frequency(gain: LoopGain, lowest: float) -> float | None:
     On each cell ``rho(M) <= rho(|M|) < 1``, for the loop matrix `M` in a basis that makes its center
     triangular. Raises `UndecidedError` if the budget or the precision runs out.
     """
-    loop = gain.loop
+    enclosure = gain.enclosure
     suspects: list[float] = []
-    cut = CutLoop(loop, int(loop.model.owner[0]))
+    cut = CutLoop(enclosure, int(enclosure.model.owner[0]))
 
     def examine(low: Array, high: Array) -> Array:
         if suspects:
             return 0 * low
         M = cut.enclose(low[:, 0], high[:, 0])
         cleared = is_contraction(M.size_bound())
-        poor = ~cleared & ~(M.rest.sum(axis=(1, 2)) < np.abs(M.slopes).sum(axis=(1, 2, 3)))
-        if poor.any() and loop.model.order <= DIRECT_STATES:
-            G = _enclose_directly(loop.model, low[poor, 0], high[poor, 0])
+        poor = ~cleared & ~(M.remainder.sum(axis=(1, 2)) < np.abs(M.slopes).sum(axis=(1, 2, 3)))
+        if poor.any() and enclosure.model.order <= DIRECT_STATES:
+            G = _enclose_directly(enclosure.model, low[poor, 0], high[poor, 0])
             V = np.linalg.eig(np.nan_to_num(G.center, posinf=0.0, neginf=0.0))[1]
             cleared[poor] = is_contraction(constant(V).solve(G @ V).size_bound())
         centers = np.abs(np.diagonal(M.center, 0, 1, 2)).max(axis=1)
@@ -58,10 +58,10 @@ def suspect_frequency(gain: LoopGain, lowest: float) -> float | None:
             suspects.extend(middles[gain(middles) >= 1 - UNIT_GAIN])
         return 1.0 * ~cleared[:, None]
 
-    low, high = frequency_cells(lowest or min(gain.slowest, gain.height) / 10, gain.height)
+    low, high = frequency_cells(lowest or min(gain.slowest, gain.omega_max) / 10, gain.omega_max)
     low, high = np.maximum(low[high[:, 0] > lowest], lowest), high[high[:, 0] > lowest]
-    budget = int(np.clip(ENTRIES // loop.entries, FEWEST_CELLS, MOST_CELLS))
-    entries = max(loop.entries, min(loop.model.order, DIRECT_STATES) ** 2)
+    budget = int(np.clip(ENTRIES // enclosure.entries, FEWEST_CELLS, MOST_CELLS))
+    entries = max(enclosure.entries, min(enclosure.model.order, DIRECT_STATES) ** 2)
     batch = min(batch_size(8 * entries), LARGEST_BATCH)
     subdivide(examine, low, high, budget=budget, batch=batch)
     return float(max(suspects)) if suspects else None
@@ -72,27 +72,27 @@ def reaches_one(gain: LoopGain, omega: Array, phasors: Array | float = 1.0) -> b
     omega = omega[np.argsort(-gain(omega, phasors), kind="stable")]
     for at in omega[:: 1 + len(omega) // TRIED_SAMPLES, None]:
         with np.errstate(all="ignore"):
-            G = _enclose_directly(gain.loop.model, at, at) * np.asarray(phasors)
+            G = _enclose_directly(gain.enclosure.model, at, at) * np.asarray(phasors)
         if has_eigenvalue_beyond(G, lambda values: np.abs(values) - (1 - BLURRED_GAIN)):
             return True
     return False
 
 
-def _enclose_directly(model: Realization, low: Array, high: Array) -> Enclosure:
+def _enclose_directly(model: Realization, low: Array, high: Array) -> TaylorModel:
     """Enclose `G` between frequencies by a solve, whose rounding follows the entries of `A`."""
     identity = np.eye(model.order)
     s, step = (0.5j * part[:, None, None] * identity for part in (high + low, high - low))
-    shifted = Enclosure(s - model.A, step[:, None], np.zeros(s.shape))
+    shifted = TaylorModel(s - model.A, step[:, None], np.zeros(s.shape))
     return model.F @ shifted.solve(constant(model.H)) + model.Dzw
 
 
-def constant(matrices: Array) -> Enclosure:
+def constant(matrices: Array) -> TaylorModel:
     """Return the enclosure of an exact matrix, or of one for each cell, with one parameter."""
     center = matrices.reshape(-1, *matrices.shape[-2:])
-    return Enclosure(center, 0 * center[:, None], np.zeros(center.shape))
+    return TaylorModel(center, 0 * center[:, None], np.zeros(center.shape))
 
 
-def has_eigenvalue_beyond(M: Enclosure, excess: Callable[[Array], Array]) -> bool:
+def has_eigenvalue_beyond(M: TaylorModel, excess: Callable[[Array], Array]) -> bool:
     """Prove that all matrices of one cell have an eigenvalue with positive `excess`.
 
     `excess` is the signed distance from a circle or a line. In a basis of eigenvectors or Schur

@@ -12,8 +12,9 @@ from ..base.errors import LimitError, UndecidedError
 from ..base.limits import MAX_MULTIPLE
 from ..base.results import Verdict, Witness
 from ..base.rounding import UNIT_RADIUS
+from ..evaluation.characteristic import has_root_at_zero
 from ..model.realization import Realization
-from ..model.structure import common_base, has_root_at_zero, split_loops
+from ..model.structure import common_base, split_loops
 from ..spectrum.neutral import (
     chain_abscissa,
     commensurate_multiples,

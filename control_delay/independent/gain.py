@@ -13,11 +13,11 @@ import scipy.optimize
 
 from ..base.arrays import Array
 from ..base.rounding import EPS, UNIT_GAIN
-from ..evaluation.enclosure import Loop
+from ..evaluation.enclosure import SystemEnclosure
 from ..evaluation.evaluator import Evaluator
 from ..model.realization import Realization
 from ..numerics.stacks import spectral_radius
-from ..spectrum.outer import root_free_height
+from ..spectrum.outer import frequency_bound
 
 # A gain this close to one at zero frequency would make a sweep crawl, so it is expanded there.
 NEAR_BOUNDARY = 1e-4
@@ -48,12 +48,12 @@ class LoopGain:
     """Evaluate the gain of a loop without inputs and outputs."""
 
     def __init__(self, model: Realization) -> None:
-        self.loop = Loop(model)
-        self.matrices = Evaluator(self.loop.model.opened())
-        self.height = root_free_height(self.loop)
-        model = self.loop.model
+        self.enclosure = SystemEnclosure(model)
+        self.matrices = Evaluator(self.enclosure.model.opened())
+        self.omega_max = frequency_bound(self.enclosure)
+        model = self.enclosure.model
         self.poles = np.r_[np.linalg.eigvals(model.A), np.linalg.eigvals(model.without_delays().A)]
-        self.slowest = float(np.abs(self.poles[self.poles != 0]).min(initial=self.height))
+        self.slowest = float(np.abs(self.poles[self.poles != 0]).min(initial=self.omega_max))
 
     def __call__(self, omega: Array, phasors: Array | float = 1.0) -> Array:
         """Return the spectral radius of ``G Z``, cut off as in `moduli`."""
@@ -69,17 +69,19 @@ class LoopGain:
     def grid(self) -> Array:
         """Return frequencies from zero to past the last possible root, with the resonances."""
         poles, low = self.poles, LOWEST_SAMPLE * self.slowest
-        steps = np.geomspace(low, self.height, int(PER_DECADE * np.log10(self.height / low)) + 2)
+        steps = np.geomspace(
+            low, self.omega_max, int(PER_DECADE * np.log10(self.omega_max / low)) + 2
+        )
         resonant = poles[poles.imag > np.abs(poles.real)].imag
-        return np.unique(np.r_[0.0, steps, resonant[resonant < self.height]])
+        return np.unique(np.r_[0.0, steps, resonant[resonant < self.omega_max]])
 
     def rounding_at_zero(self, phasors: Array | float = 1.0) -> float:
         """Estimate how far rounding the data moves the gain at zero frequency, if that is near one."""
-        model, gain = self.loop.model, self(np.zeros(1), phasors)[0]
+        model, gain = self.enclosure.model, self(np.zeros(1), phasors)[0]
         if abs(gain - 1) > 1e-3:
             return UNIT_GAIN
-        noise = np.random.default_rng(0).uniform(-EPS, EPS, (4, *model.loop_matrix.shape))
-        M, n = model.loop_matrix * (1 + 2 * noise), model.order
+        noise = np.random.default_rng(0).uniform(-EPS, EPS, (4, *model.internal_matrix.shape))
+        M, n = model.internal_matrix * (1 + 2 * noise), model.order
         G = M[:, n:, n:] - M[:, n:, :n] @ np.linalg.solve(M[:, :n, :n], M[:, :n, n:])
         moves = spectral_radius(G * phasors) - gain
         return max(UNIT_GAIN, 4 * float(np.abs(moves).max()))

@@ -16,7 +16,7 @@ from ..model.realization import Realization
 from ..model.structure import conditioned
 from ..numerics.box import subdivide
 from ..numerics.stacks import invert, spectral_norm
-from ..numerics.taylor import Enclosure
+from ..numerics.taylor import TaylorModel
 from .confirm import constant, has_eigenvalue_beyond
 from .gain import Outcome
 from .measures import measure
@@ -104,28 +104,28 @@ class _Sweep:
         P = (P + P.conj().T) / 2
         if not np.isfinite(P).all():
             return False
-        center, slope, rest = self._enclose(P @ model.H, angle, half)
+        center, slope, remainder = self._enclose(P @ model.H, angle, half)
         sizes = np.abs(P) @ (np.abs(model.A) + np.abs(model.H) @ np.abs(model.F))
-        rest += ROUNDING * model.order * float(np.linalg.norm(sizes))
+        remainder += ROUNDING * model.order * float(np.linalg.norm(sizes))
         ends = P @ model.A + center + np.array([-1, 1])[:, None, None] * slope
-        return bool(np.isfinite(rest) and measure(ends, 2).max() + rest < 0)
+        return bool(np.isfinite(remainder) and measure(ends, 2).max() + remainder < 0)
 
     def _is_unstable(self, angle: float) -> bool:
         """Prove that ``A(z)`` has an eigenvalue right of the axis."""
         model, turns = self.model, -1j * self.turns[None]
-        z, F = Enclosure.exponential(angle * turns, 0 * turns[None]), constant(model.F)
+        z, F = TaylorModel.exponential(angle * turns, 0 * turns[None]), constant(model.F)
         if model.Dzw.any():
             F = (np.eye(model.nchannels) - z * model.Dzw).solve(F)
         return has_eigenvalue_beyond((z * model.H) @ F + model.A, np.real)
 
     def _enclose(self, H: Array, angle: float, half: float) -> tuple[Array, Array, float]:
-        """Write ``H Z (I - Dzw Z)^-1 F`` on an arc as a center, a slope and the norm of a rest."""
+        """Write ``H Z (I - Dzw Z)^-1 F`` on an arc as a center, a slope and the norm of a remainder."""
         model, turns = self.model, -1j * self.turns[None]
-        z = Enclosure.exponential(angle * turns, half * turns[None])
+        z = TaylorModel.exponential(angle * turns, half * turns[None])
         if model.Dzw.any():
             M = (z * H) @ (np.eye(model.nchannels) - z * model.Dzw).solve(constant(model.F))
-            return M.center[0], M.slopes[0, 0], float(spectral_norm(M.rest)[0])
+            return M.center[0], M.slopes[0, 0], float(spectral_norm(M.remainder)[0])
         owned = [model.owner == k for k in np.unique(model.owner)]
         norms = spectral_norm(np.array([H[:, own] @ model.F[own] for own in owned]))
-        rest = norms @ [z.rest[0, 0, own].max() for own in owned]
-        return (H * z.center[0]) @ model.F, (H * z.slopes[0, 0]) @ model.F, float(rest)
+        remainder = norms @ [z.remainder[0, 0, own].max() for own in owned]
+        return (H * z.center[0]) @ model.F, (H * z.slopes[0, 0]) @ model.F, float(remainder)

@@ -63,7 +63,8 @@ def quadratic_weight(family: Family, sign_only: bool = False) -> Optimum:
     if first.size > MAX_MEASURE_LMI_SIZE:
         raise LimitError(
             f"T='optimal' with p=2 needs matrix inequalities of size {first.size:.0f}, and the limit "
-            f"is {MAX_MEASURE_LMI_SIZE} (one of {MAX_MEASURE_LMI_SIZE**0.5:.0f} rows); use p=1 or p=np.inf, or "
+            f"is {MAX_MEASURE_LMI_SIZE} (one of {MAX_MEASURE_LMI_SIZE**0.5:.0f} rows); "
+            "use p=1 or p=np.inf, or "
             "delay_independent_test()"
         )
 

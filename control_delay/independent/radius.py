@@ -21,7 +21,7 @@ from ..model.realization import Realization
 from ..model.uncertainty import Parametric
 from ..numerics.batches import batch_size, in_batches
 from ..numerics.stacks import spectral_norm
-from ..numerics.taylor import Enclosure
+from ..numerics.taylor import TaylorModel
 from .exact import ExactVerdict, commensurate_test, delay_multiples
 from .family import state_stack
 
@@ -54,7 +54,8 @@ def commensurate_radius(model: Realization, uncertainty: Parametric, balance: bo
     blocks = [block for block in blocks if block[1:].any()]
     if (largest := max((block.shape[2] for block in blocks), default=0)) > MAX_COUPLED_STATES:
         raise LimitError(
-            f"the parameters act on {largest} coupled states, and the limit is {MAX_COUPLED_STATES}; use "
+            f"the parameters act on {largest} coupled states, "
+            f"and the limit is {MAX_COUPLED_STATES}; use "
             "matrix_measure_margin(uncertainty, T='optimal')"
         )
 
@@ -92,7 +93,7 @@ def _exact_test(A: Array, Ad: list[Array], tau: Array) -> ExactVerdict:
     return commensurate_test(model, None)
 
 
-def _stacked_gain(terms: Array, turns: Array, low: Array, high: Array) -> tuple[Enclosure, Cells]:
+def _stacked_gain(terms: Array, turns: Array, low: Array, high: Array) -> tuple[TaylorModel, Cells]:
     """Enclose ``[M^-1 M_1; ...; M^-1 M_p]`` on arcs, in a unitary basis that makes it real.
 
     `M` maps `X` to ``A X + X A*``, and so keeps the real space of Hermitian matrices.
@@ -107,15 +108,19 @@ def _stacked_gain(terms: Array, turns: Array, low: Array, high: Array) -> tuple[
         return np.tensordot(z.real, cosine, (1, 1)) + np.tensordot(z.imag, sine, (1, 1))
 
     z = cells.phasors
-    rests = np.tensordot(z.rest[:, 0], np.hypot(cosine, sine), (1, 1))
-    parts = combined(z.center[:, 0]), combined(z.slopes[:, 0, 0]), rests
-    M, *moves = (Enclosure(c, s[:, None], r) for c, s, r in zip(*(P.swapaxes(0, 1) for P in parts)))
-    X = M.solve(Enclosure(*(np.concatenate(P, axis=-1) for P in zip(*map(_arrays, moves)))))
-    return Enclosure(*(np.concatenate(np.split(P, count, -1), axis=-2) for P in _arrays(X))), cells
+    remainders = np.tensordot(z.remainder[:, 0], np.hypot(cosine, sine), (1, 1))
+    parts = combined(z.center[:, 0]), combined(z.slopes[:, 0, 0]), remainders
+    M, *moves = (
+        TaylorModel(c, s[:, None], r) for c, s, r in zip(*(P.swapaxes(0, 1) for P in parts))
+    )
+    X = M.solve(TaylorModel(*(np.concatenate(P, axis=-1) for P in zip(*map(_arrays, moves)))))
+    return TaylorModel(
+        *(np.concatenate(np.split(P, count, -1), axis=-2) for P in _arrays(X))
+    ), cells
 
 
-def _arrays(enclosure: Enclosure) -> tuple[Array, Array, Array]:
-    return enclosure.center, enclosure.slopes, enclosure.rest
+def _arrays(enclosure: TaylorModel) -> tuple[Array, Array, Array]:
+    return enclosure.center, enclosure.slopes, enclosure.remainder
 
 
 def _safe_radius(terms: Array, turns: Array) -> float:

@@ -15,7 +15,7 @@ from ..base.errors import LimitError, UndecidedError
 from ..base.limits import MAX_MU_ORDER
 from ..base.rounding import BLURRED_GAIN
 from ..evaluation.cells import Cells
-from ..evaluation.enclosure import Loop
+from ..evaluation.enclosure import SystemEnclosure
 from ..numerics.batches import batch_size, batches
 from ..numerics.box import frequency_cells, subdivide
 from ..numerics.mu import Blocks, lower_bounds, upper_bounds
@@ -47,7 +47,7 @@ NEARBY = np.array([1.0, 1 + 1e-8, 1 + 1e-5, 1 + 1e-2])
 
 def decide_several(gain: LoopGain, budget: int | None, progress: bool) -> Outcome:
     """Test a loop that is stable without delay and whose neutral chains are stable."""
-    model = gain.loop.model
+    model = gain.enclosure.model
     if model.nchannels > MAX_MU_ORDER:
         raise LimitError(
             f"a loop has {model.nchannels} delayed signals, and the limit is {MAX_MU_ORDER}; "
@@ -72,8 +72,8 @@ def decide_several(gain: LoopGain, budget: int | None, progress: bool) -> Outcom
 
 class _Search:
     def __init__(self, gain: LoopGain, budget: int | None, progress: bool) -> None:
-        self.gain, self.progress, channels = gain, progress, gain.loop.model.channels
-        self.budget = cell_budget(gain.loop, DEFAULT_BUDGET) if budget is None else budget
+        self.gain, self.progress, channels = gain, progress, gain.enclosure.model.channels
+        self.budget = cell_budget(gain.enclosure, DEFAULT_BUDGET) if budget is None else budget
         self.moving = np.flatnonzero(channels)
         self.blocks = Blocks((size, 0) for size in channels[self.moving])
         self.scaled: list[tuple[float, float, Array]] = []  # frequency, norm and scaling
@@ -103,17 +103,17 @@ class _Search:
         """Turn phasors at which the gain reaches one into delays with a root on the axis."""
         if not reaches_one(self.gain, omega * NEARBY, phasors):
             return within_rounding(method, omega)
-        omega, angle = self.gain.crossing(omega, self.gain.height, phasors)
-        tau = np.zeros(len(self.gain.loop.model.tau))
-        tau[self.gain.loop.model.owner] = (angle - np.angle(phasors)) % (2 * np.pi) / omega
+        omega, angle = self.gain.crossing(omega, self.gain.omega_max, phasors)
+        tau = np.zeros(len(self.gain.enclosure.model.tau))
+        tau[self.gain.enclosure.model.owner] = (angle - np.angle(phasors)) % (2 * np.pi) / omega
         return Outcome(False, method, omega=omega, tau=tau)
 
     def clear(self, lowest: float) -> Outcome:
         """Prove that no phases put a root at a frequency from `lowest` on, or find some that do."""
-        loop = self.gain.loop
-        if lowest >= self.gain.height:
+        enclosure = self.gain.enclosure
+        if lowest >= self.gain.omega_max:
             return Outcome(True, "mu", robust=True)
-        doubtful = self._sweep(loop, lowest, self.gain.height)
+        doubtful = self._sweep(enclosure, lowest, self.gain.omega_max)
         if not len(doubtful):
             return Outcome(True, "mu", robust=True)
         omega = doubtful.mean(axis=1)[:: 1 + len(doubtful) // 64]
@@ -127,10 +127,18 @@ class _Search:
             return np.where(meets, 0.0, np.inf)
 
         found = search_phases(
-            loop, self.moving, ends[-1], cost, rtol=0.0, budget=self.budget, progress=self.progress
+            enclosure,
+            self.moving,
+            ends[-1],
+            cost,
+            rtol=0.0,
+            budget=self.budget,
+            progress=self.progress,
         )
         if found.point is not None:
-            phasors = np.repeat(np.exp(-1j * found.point[1:]), loop.model.channels[self.moving])
+            phasors = np.repeat(
+                np.exp(-1j * found.point[1:]), enclosure.model.channels[self.moving]
+            )
             return self.counterexample(found.point[0], phasors, "box")
         if found.lower == np.inf:
             return Outcome(True, "box", robust=True)
@@ -161,10 +169,10 @@ class _Search:
         del self.scaled[:-REMEMBERED]
         return norms, scalings
 
-    def _sweep(self, loop: Loop, lowest: float, highest: float) -> Array:
+    def _sweep(self, enclosure: SystemEnclosure, lowest: float, highest: float) -> Array:
         """Return the ``(low, high)`` of the cells on which no scaling proves the gain below one."""
-        opened, doubtful, used = Loop(loop.model.opened()), [np.zeros((0, 2))], 0
-        low, high = frequency_cells(lowest or min(loop.rate, highest) / 10, highest)
+        opened, doubtful, used = SystemEnclosure(enclosure.model.opened()), [np.zeros((0, 2))], 0
+        low, high = frequency_cells(lowest or min(enclosure.rate, highest) / 10, highest)
         low, high = np.maximum(low[high[:, 0] > lowest], lowest), high[high[:, 0] > lowest]
         finest = high.min() * NARROW
 
@@ -175,7 +183,9 @@ class _Search:
                 doubtful.append(np.c_[a, b])
                 return 0 * low
             used += len(low)
-            G = opened.transfer(Cells.along(0.5j * (a + b), 0.5j * (b - a), 0 * loop.model.tau))
+            G = opened.transfer(
+                Cells.along(0.5j * (a + b), 0.5j * (b - a), 0 * enclosure.model.tau)
+            )
             centers, scalings = self._scale((a + b) / 2, G.center)
             cleared = self.blocks.norm_bound(G, scalings) < 1
             hopeless = ~cleared & ~(centers < 1 - SHARP) & (b - a < NARROW * np.maximum(b, finest))

@@ -8,8 +8,8 @@ import numpy as np
 from ..base.checks import as_delays, as_duration, as_matrix, as_number, in_signal_order
 from ..base.containers import is_table
 from ..bridge.operands import as_delay_names, to_expression, to_fractions
+from ..evaluation.minimal import minimal_states
 from ..model import algebra
-from ..model.minimal import minimal_states
 from ..model.realization import Realization
 from ..model.sizes import require_buildable, require_room
 from ..model.transfer import count_undamped, from_delayed_fractions, with_entry_delays
@@ -125,7 +125,7 @@ def _delay_entries(sys: Any, model: Realization, io: Any) -> Realization:
         )
     if tau.size > 1 and isinstance(sys, ct.TransferFunction):
         return from_delayed_fractions(*to_fractions(sys, "sys"), tau)
-    return with_entry_delays(model, tau)
+    return with_entry_delays(model, tau, minimal_states)
 
 
 def feedback(sys1: Any, sys2: Any = 1, sign: float = -1, **kwargs: Any) -> Any:

@@ -10,8 +10,8 @@ import scipy.linalg
 from ..base.arrays import Array
 from ..base.checks import as_integer, as_positive
 from ..bridge.operands import as_name, as_signal_names, to_expression
+from ..evaluation.minimal import minimal
 from ..model import algebra
-from ..model.minimal import minimal
 from ..model.realization import Realization
 from ..model.sizes import require_room
 from ..system.core import DelayStateSpace
@@ -68,24 +68,24 @@ def interconnect(
     return DelayStateSpace._of(closed, kwargs.get("name"), wired.input_labels, wired.output_labels)
 
 
-def _wire(parts: list[Realization], loop: Array, feed: Array, read: Array) -> Realization:
-    """Set the inputs to ``loop y + feed r``, and return the system from `r` to ``read [y; u]``."""
-    (m, p), r, who = loop.shape, feed.shape[1], "the systems in syslist"
+def _wire(parts: list[Realization], links: Array, feed: Array, read: Array) -> Realization:
+    """Set the inputs to ``links y + feed r``, and return the system from `r` to ``read [y; u]``."""
+    (m, p), r, who = links.shape, feed.shape[1], "the systems in syslist"
     # A derivative cannot pass a delay inside a closed loop. So the improper parts first get free
     # inputs `v`, and the signals meant for them become outputs, to be connected afterwards.
     cut = np.concatenate([np.full(part.ninputs, bool(part.derivatives)) for part in parts])
-    k, sources = int(cut.sum()), np.hstack([loop, feed])
+    k, sources = int(cut.sum()), np.hstack([links, feed])
     inputs = np.hstack([sources * ~cut[:, None], np.eye(m)[:, cut]])  # from [y; r; v]
     outputs = np.vstack([read @ np.vstack([np.eye(p, p + r), sources]), sources[cut]])
     model = algebra.append(*parts, Realization.gain(np.eye(r)))
     inputs = np.vstack([inputs, np.eye(r, p + r + k, p)])
-    links = np.pad(inputs[:, :p], ((0, 0), (0, r)))
-    opened = algebra.close_loop(model, links, inputs[:, p:], outputs, who)
+    joints = np.pad(inputs[:, :p], ((0, 0), (0, r)))
+    opened = algebra.close_loop(model, joints, inputs[:, p:], outputs, who)
     if not k:
         return opened
-    links = scipy.linalg.block_diag(np.zeros((r, len(read))), np.eye(k))
+    joints = scipy.linalg.block_diag(np.zeros((r, len(read))), np.eye(k))
     return algebra.close_loop(
-        opened, links, np.eye(r + k, r), np.eye(len(read), len(read) + k), who
+        opened, joints, np.eye(r + k, r), np.eye(len(read), len(read) + k), who
     )
 
 
@@ -131,11 +131,11 @@ def lft(sys1: Any, sys2: Any, nu: int = -1, ny: int = -1, **kwargs: Any) -> Any:
             f"nu = {nu} and ny = {ny} leave systems of shapes {(p, m)} and {(q, r)} no input or no "
             "output; lower them, or close the loop with feedback()"
         )
-    loop = np.zeros((m + r, p + q))
-    loop[m - nu : m, p : p + nu], loop[m : m + ny, p - ny : p] = np.eye(nu), np.eye(ny)
+    links = np.zeros((m + r, p + q))
+    links[m - nu : m, p : p + nu], links[m : m + ny, p - ny : p] = np.eye(nu), np.eye(ny)
     feed = np.delete(np.eye(m + r), slice(m - nu, m + ny), axis=1)
     read = np.delete(np.eye(p + q), slice(p - ny, p + nu), axis=0)
-    closed = algebra.close_loop(algebra.append(upper, lower), loop, feed, read, "sys1 and sys2")
+    closed = algebra.close_loop(algebra.append(upper, lower), links, feed, read, "sys1 and sys2")
     return DelayStateSpace._of(closed, **kwargs)
 
 

@@ -79,7 +79,7 @@ def _solve(inequalities: BoxInequalities, solver: str | None) -> Certificate | N
 def _loops_only(model: Realization) -> Realization:
     """Drop inputs, outputs and the channels outside every loop; the roots stay the same."""
     model = model.without_zero_delays()
-    matrix, looped = model.loop_matrix, np.zeros(model.order + model.nchannels, dtype=bool)
+    matrix, looped = model.internal_matrix, np.zeros(model.order + model.nchannels, dtype=bool)
     for nodes in cycles(matrix):
         looped[nodes] = matrix[np.ix_(nodes, nodes)].any()
     return model.select(inputs=[], outputs=[], channels=looped[model.order :])

@@ -13,13 +13,13 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from ..base.arrays import Array
 from ..base.errors import LimitError, UndecidedError
 from ..evaluation.cells import Cells
-from ..evaluation.enclosure import Loop
+from ..evaluation.enclosure import SystemEnclosure
 from ..model.realization import Realization
 from ..numerics.batches import batch_size, batches
 from ..numerics.box import subdivide
 from ..plotting.chart import plot_chart
-from ..spectrum.bands import busy_bands
-from ..spectrum.outer import root_free_height
+from ..spectrum.bands import candidate_bands
+from ..spectrum.outer import frequency_bound
 from ..spectrum.roots import is_stable
 from ..spectrum.torus import project
 from .windows import movable_loops
@@ -81,7 +81,7 @@ def stability_chart(
     touched, curves = np.full((PIXELS, PIXELS), loops is None), []
     for loop in loops or []:
         if (mix @ loop.channels).any():
-            tracer = _Tracer(Loop(loop), mix, ranges)
+            tracer = _Tracer(SystemEnclosure(loop), mix, ranges)
             cells = tracer.touched_cells(progress)
             touched[tuple(tracer.in_pixels(cells)[:, 1:].astype(int).T)] = True
             curves += tracer.curves(cells)
@@ -105,12 +105,12 @@ def stability_chart(
 class _Tracer:
     """Find the pixels in which one loop may have a root on the axis, and the curves through them."""
 
-    def __init__(self, loop: Loop, mix: Array, ranges: Array) -> None:
-        self.loop, self.mix, self.ranges = loop, mix, ranges
+    def __init__(self, enclosure: SystemEnclosure, mix: Array, ranges: Array) -> None:
+        self.enclosure, self.mix, self.ranges = enclosure, mix, ranges
         self.pixel = np.ptp(ranges, axis=1) / PIXELS
 
     def cells_of(self, low: Array, high: Array) -> Cells:
-        return Cells.over_delays(low, high, self.loop.model.tau, self.mix)
+        return Cells.over_delays(low, high, self.enclosure.model.tau, self.mix)
 
     def in_pixels(self, points: Array) -> Array:
         return np.c_[
@@ -122,17 +122,21 @@ class _Tracer:
         left = [np.zeros((0, 3))]
 
         def examine(low: Array, high: Array) -> Array:
-            free, weights = self.loop.exclude_roots(self.cells_of(low, high))
+            free, weights = self.enclosure.exclude_roots(self.cells_of(low, high))
             large = (
                 high - low
                 > 1.5 * np.c_[FREQUENCY_PIXEL * high[:, :1], 0 * high[:, 1:] + self.pixel]
             )
             large[:, 0] |= weights[:, 0] > 2 * weights[:, 1:].max(axis=1)
-            large[:, 0] &= (high - low)[:, 0] > 1e-9 * np.maximum(high[:, 0], self.loop.slow_rate)
+            large[:, 0] &= (high - low)[:, 0] > 1e-9 * np.maximum(
+                high[:, 0], self.enclosure.slow_rate
+            )
             left.append((low + high)[~free & ~large.any(axis=1)] / 2)
             return weights * large * ~free[:, None]
 
-        low, high = busy_bands(self.loop, self.loop.slow_rate / 4, root_free_height(self.loop))
+        low, high = candidate_bands(
+            self.enclosure, self.enclosure.slow_rate / 4, frequency_bound(self.enclosure)
+        )
         if (
             turns := high.max(initial=0.0) * np.ptp(self.ranges, axis=1).max() / (2 * np.pi)
         ) > PIXELS:
@@ -145,7 +149,7 @@ class _Tracer:
             np.c_[high, 0 * high + self.ranges[:, 1]],
         )
         try:
-            batch = batch_size(3 * self.loop.entries)
+            batch = batch_size(3 * self.enclosure.entries)
             subdivide(examine, low, high, budget=CHART_BUDGET, batch=batch, progress=progress)
         except UndecidedError:
             raise UndecidedError("the chart holds too many crossings; narrow the ranges") from None
@@ -155,7 +159,7 @@ class _Tracer:
         """Move the cells' centres onto the crossings, and chain neighbours into curves."""
         if not len(cells):
             return []
-        longest = (self.loop.model.tau + cells[:, 1:] @ self.mix).max(axis=1, keepdims=True)
+        longest = (self.enclosure.model.tau + cells[:, 1:] @ self.mix).max(axis=1, keepdims=True)
         scale = np.c_[
             cells[:, :1] / (1 + cells[:, :1] * longest),
             self.pixel / self.pixel.max() / cells[:, :1],
@@ -163,8 +167,10 @@ class _Tracer:
         with np.errstate(all="ignore"):
             points = np.vstack(
                 [
-                    project(self.loop, self.cells_of, cells[part], scale[part, None] * np.eye(3))
-                    for part in batches(len(cells), 3 * self.loop.entries)
+                    project(
+                        self.enclosure, self.cells_of, cells[part], scale[part, None] * np.eye(3)
+                    )
+                    for part in batches(len(cells), 3 * self.enclosure.entries)
                 ]
             )
         points = points[

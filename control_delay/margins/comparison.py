@@ -12,7 +12,8 @@ from ..base.checks import as_integer
 from ..base.effort import Effort
 from ..base.limits import MAX_PADE_ORDER
 from ..base.results import Bound
-from ..model.pade import PadePhase, pade_matrices
+from ..evaluation.approximation import pade_matrices
+from ..model.pade import PadePhase
 from ..model.realization import Realization
 from ..model.structure import is_neutral
 from .exact import describe_margin, warn_if_wide, zero_margin

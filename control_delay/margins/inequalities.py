@@ -19,7 +19,7 @@ import scipy.linalg
 from ..base.arrays import Array
 from ..base.errors import LimitError
 from ..base.limits import MAX_LMI_DELAYS, MAX_LMI_ORDER, MAX_LMI_SIZE
-from ..model.pade import pade_matrices
+from ..evaluation.approximation import pade_matrices
 from ..model.realization import Realization
 from ..model.structure import conditioned, typical_rate
 from ..numerics.lmi import Matrices, Variable

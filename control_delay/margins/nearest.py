@@ -14,15 +14,15 @@ from ..base.effort import DEFAULT_RTOL, Effort
 from ..base.results import Witness
 from ..base.rounding import ON_AXIS
 from ..evaluation.cells import Cells
-from ..evaluation.enclosure import Loop
+from ..evaluation.enclosure import SystemEnclosure
 from ..model.pade import PadePhase
 from ..model.realization import Realization
-from ..model.structure import phase_roles, split_loops
+from ..model.structure import effective_delays, split_loops
 from ..numerics.batches import batch_size
 from ..numerics.box import Assessment, minimize
-from ..spectrum.bands import busy_bands
+from ..spectrum.bands import candidate_bands
 from ..spectrum.crossings import phase_crossings
-from ..spectrum.outer import root_free_height
+from ..spectrum.outer import frequency_bound
 from ..spectrum.torus import NEWTON_STARTS, cell_budget, project, search_phases
 
 DEFAULT_BUDGET = 400_000
@@ -109,8 +109,8 @@ def _series_shares(loop: Realization, weights: Array) -> Array:
     """
     shares, free = np.eye(len(weights)), (weights > 0) & (loop.channels > 0)
     if free.sum() > 1:
-        for role in phase_roles(loop):
-            if (members := np.flatnonzero((role > 0) & free)).size:
+        for row in effective_delays(loop):
+            if (members := np.flatnonzero((row > 0) & free)).size:
                 shares[members] = 0.0
                 shares[members[0], members] = weights[members] / weights[members].sum()
     return shares
@@ -131,21 +131,24 @@ def _along_one_delay(
     model: Realization, delay: int, weight: float, cap: float, pade: PadePhase | None
 ) -> Distance:
     is_alone = model.channels[delay] == model.nchannels  # then the sweep closes no loop
-    nominal, loop = model.tau[delay], Loop(model, keep_slow=not is_alone)
-    height = root_free_height(loop)
+    nominal, enclosure = model.tau[delay], SystemEnclosure(model, keep_slow=not is_alone)
+    omega_max = frequency_bound(enclosure)
     best, lower = Distance(np.inf, np.inf), np.inf
     # The approximant reaches a phase earlier than the delay does, by at most its stretch.
     slack = 1.0 if pade is None else pade.stretch
     horizon = (nominal + cap * weight) * slack
     for crossing in phase_crossings(
-        loop, delay, height, horizon, slack if nominal == 0 else np.inf
+        enclosure, delay, omega_max, horizon, slack if nominal == 0 else np.inf
     ):
         tau, angle = model.tau.copy(), _unwarped(np.array(crossing.angle), pade)
         tau[delay] = nearest_delays(np.array(crossing.omega), angle, nominal)
-        distance, doubt = abs(tau[delay] - nominal) / weight, crossing.error * tau[delay] / weight
-        lower = min(lower, max(distance - doubt, 0.0))
-        if distance + doubt < best.upper:
-            best = Distance(lower, distance + doubt, Witness(tau, crossing.omega))
+        distance, error_bound = (
+            abs(tau[delay] - nominal) / weight,
+            crossing.error * tau[delay] / weight,
+        )
+        lower = min(lower, max(distance - error_bound, 0.0))
+        if distance + error_bound < best.upper:
+            best = Distance(lower, distance + error_bound, Witness(tau, crossing.omega))
     return Distance(lower, best.upper, best.witness)
 
 
@@ -160,20 +163,22 @@ class _BoxSearch:
         pade: PadePhase | None,
         progress: bool,
     ) -> None:
-        self.loop, self.moving, self.weights = Loop(model), moving, weights
+        self.enclosure, self.moving, self.weights = SystemEnclosure(model), moving, weights
         self.nominal, self.mix = model.tau[moving], np.eye(len(model.tau))[moving]
-        self.height, self.pade, self.progress = root_free_height(self.loop), pade, progress
+        self.omega_max, self.pade, self.progress = frequency_bound(self.enclosure), pade, progress
 
     def run(self, cap: float, rtol: float, budget: int | None) -> Distance:
-        budget = cell_budget(self.loop, DEFAULT_BUDGET) if budget is None else budget
-        rates = np.abs(np.linalg.eigvals(self.loop.model.without_delays().A))
-        slowest = rates[rates > 0].min(initial=self.loop.slow_rate)
+        budget = cell_budget(self.enclosure, DEFAULT_BUDGET) if budget is None else budget
+        rates = np.abs(np.linalg.eigvals(self.enclosure.model.without_delays().A))
+        slowest = rates[rates > 0].min(initial=self.enclosure.slow_rate)
 
-        low, high = busy_bands(self.loop, min(slowest, self.loop.slow_rate) / 4, self.height)
+        low, high = candidate_bands(
+            self.enclosure, min(slowest, self.enclosure.slow_rate) / 4, self.omega_max
+        )
         rough = search_phases(
-            self.loop,
+            self.enclosure,
             self.moving,
-            self.height,
+            self.omega_max,
             self._phase_cost,
             rtol=1.0,
             budget=budget,
@@ -196,11 +201,13 @@ class _BoxSearch:
             np.c_[high, reach],
             rtol=0.9 * rtol,
             budget=max(budget - rough.cells, 1),
-            batch=batch_size(self.loop.entries * (1 + len(self.moving))),
+            batch=batch_size(self.enclosure.entries * (1 + len(self.moving))),
             progress=self.progress,
         )
         point = self.seed if fine.point is None else fine.point
-        witness = Witness(np.maximum(self.loop.model.tau + point[1:] @ self.mix, 0.0), point[0])
+        witness = Witness(
+            np.maximum(self.enclosure.model.tau + point[1:] @ self.mix, 0.0), point[0]
+        )
         return Distance(max(fine.lower, rough.lower, 0.0), fine.upper * (1 + ON_AXIS), witness)
 
     def _phase_cost(self, low: Array, high: Array) -> Array:
@@ -214,7 +221,7 @@ class _BoxSearch:
         return (np.minimum(*gaps) / self.weights).max(axis=1)
 
     def _cells(self, low: Array, high: Array) -> Cells:
-        return Cells.over_delays(low, high, self.loop.model.tau, self.mix, self.pade)
+        return Cells.over_delays(low, high, self.enclosure.model.tau, self.mix, self.pade)
 
     def _distance(self, points: Array) -> Array:
         return (np.abs(points[..., 1:]) / self.weights).max(axis=-1)
@@ -226,7 +233,7 @@ class _BoxSearch:
         a, b = np.clip(low, -edge, edge), np.clip(high, -edge, edge)
         bounds = self._distance(np.clip(0.0, low, high))
         live, weights = np.flatnonzero(bounds < target), np.ones_like(low)
-        free, weights[live] = self.loop.exclude_roots(self._cells(a[live], b[live]))
+        free, weights[live] = self.enclosure.exclude_roots(self._cells(a[live], b[live]))
         bounds[live[free]] = target
         if (left := live[~free]).size:
             # Cells that stay furthest from being cleared are the likeliest to hold a nearer root.
@@ -256,14 +263,16 @@ class _BoxSearch:
         """
         on_face[~on_face.any(axis=1), 1:] = True
         omega, size = points[:, :1], points.shape[1]
-        longest = np.abs(self.loop.model.tau + points[:, 1:] @ self.mix).max(axis=1, keepdims=True)
+        longest = np.abs(self.enclosure.model.tau + points[:, 1:] @ self.mix).max(
+            axis=1, keepdims=True
+        )
         radian = 1 / (1 + omega * longest)
         inner = ~on_face[:, 1:] * (points[:, 1:] + self.nominal > 1e-3 * longest)
         steps = np.c_[omega, inner * longest * bool(freedom)] * radian
         sliding = points * on_face * radian / max(freedom, 1.0)
         directions = np.concatenate([steps[:, None] * np.eye(size), sliding[:, None]], axis=1)
         roots, before = (
-            project(self.loop, self._cells, points, directions),
+            project(self.enclosure, self._cells, points, directions),
             self._distance(self.seed),
         )
         roots = np.vstack([self.seed, roots[(roots[:, 1:] >= -self.nominal).all(axis=1)]])

@@ -13,8 +13,9 @@ from ..base.arrays import Array
 from ..base.errors import LimitError, UndecidedError
 from ..base.limits import MAX_WINDOWS
 from ..base.results import format_down, format_up
+from ..evaluation.characteristic import has_root_at_zero
 from ..model.realization import Realization
-from ..model.structure import has_root_at_zero, split_loops
+from ..model.structure import split_loops
 from ..plotting.windows import plot_windows
 from ..spectrum.neutral import is_strongly_stable
 from ..spectrum.roots import count_unstable, is_hurwitz, is_stable, poles

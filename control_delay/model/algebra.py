@@ -55,22 +55,25 @@ def merge_named_delays(model: Realization) -> Realization:
 
 
 def connect(
-    model: Realization, loop: Array, feed: Array, read: Array, direct: Array | None = None
+    model: Realization, connections: Array, feed: Array, read: Array, direct: Array | None = None
 ) -> Realization:
-    """Wire ``u = loop y + feed r``, and return the system from `r` to ``read y + direct r``.
+    """Wire ``u = connections y + feed r``, and return the system from `r` to ``read y + direct r``.
 
     Raises `SingularEquations` if the wiring does not determine `u`.
     """
     out = np.zeros((len(read), feed.shape[1])) if direct is None else direct
-    through, identity = clean_product(loop, model.D), np.eye(len(loop))
+    through, identity = clean_product(connections, model.D), np.eye(len(connections))
     if not model.derivatives:
         if not (np.abs(through) @ np.abs(through)).any():
-            return _substitute(model, identity + through, loop, feed, read, out)
+            return _substitute(model, identity + through, connections, feed, read, out)
         if not _has_unit_gain(through):
             inverse = solve_along_graph(identity - through, identity)
-            return _substitute(model, inverse, loop, feed, read, out)
+            return _substitute(model, inverse, connections, feed, read, out)
     wiring = np.block(
-        [[loop, -np.eye(model.ninputs), feed], [read, np.zeros((len(read), len(loop))), out]]
+        [
+            [connections, -np.eye(model.ninputs), feed],
+            [read, np.zeros((len(read), len(connections))), out],
+        ]
     )
     return _constrain(model, wiring)
 
@@ -84,13 +87,13 @@ def _has_unit_gain(through: Array) -> bool:
 
 
 def _substitute(
-    model: Realization, inverse: Array, loop: Array, feed: Array, read: Array, direct: Array
+    model: Realization, inverse: Array, connections: Array, feed: Array, read: Array, direct: Array
 ) -> Realization:
-    """`connect` in a few products, given the exact `inverse` of ``I - loop D``."""
+    """`connect` in a few products, given the exact `inverse` of ``I - connections D``."""
     n, p, m, known = model.order, model.noutputs, model.ninputs, feed.shape[1]
     x, u, w = np.split(model.matrix, [n, n + m], axis=1)
     matrix = np.hstack([x, np.zeros((len(x), known)), w])
-    inputs = clean_product(loop, matrix[n : n + p])
+    inputs = clean_product(connections, matrix[n : n + p])
     inputs[:, n : n + known] = feed
     matrix = clean_sum(matrix, clean_product(u, clean_product(inverse, inputs)))
     outputs = clean_product(read, matrix[n : n + p])
@@ -236,17 +239,17 @@ def feedback(forward: Realization, backward: Realization, sign: float = -1.0) ->
             f"cannot close a loop of systems of {_shapes(forward, backward)}; "
             f"the second must have shape {(m, p)}"
         )
-    loop = np.block([[np.zeros((m, p)), sign * np.eye(m)], [np.eye(p), np.zeros((p, m))]])
+    connections = np.block([[np.zeros((m, p)), sign * np.eye(m)], [np.eye(p), np.zeros((p, m))]])
     both = append(forward, backward)
-    return close_loop(both, loop, np.eye(m + p, m), np.eye(p, p + m), "sys1 and sys2")
+    return close_loop(both, connections, np.eye(m + p, m), np.eye(p, p + m), "sys1 and sys2")
 
 
 def close_loop(
-    model: Realization, loop: Array, feed: Array, read: Array, parts: str
+    model: Realization, connections: Array, feed: Array, read: Array, parts: str
 ) -> Realization:
     """`connect`, refusing an ill-posed loop with a message that names its `parts`."""
     try:
-        closed = connect(model, loop, feed, read)
+        closed = connect(model, connections, feed, read)
         if model.derivatives or not closed.derivatives:
             return closed
     except SingularEquations:
@@ -321,8 +324,8 @@ def _remove(model: Realization, delays: Sequence[int]) -> Realization:
     w = np.r_[np.flatnonzero(cut), np.flatnonzero(~cut)]
     stack = model.stack[:, np.r_[: n + p, n + p + w]][:, :, np.r_[: n + m, n + m + w]]
     opened = model.with_matrix(stack, owner=model.owner[~cut])
-    loop = scipy.linalg.block_diag(np.zeros((m, p)), np.eye(k))
-    closed = connect(opened, loop, np.eye(m + k, m), np.eye(p, p + k))
+    connections = scipy.linalg.block_diag(np.zeros((m, p)), np.eye(k))
+    closed = connect(opened, connections, np.eye(m + k, m), np.eye(p, p + k))
     rational, loops = split_loops(closed)
     is_stable = not loops and all(np.linalg.eigvals(A).real.max() < 0 for A in rational)
     closed = connected_part(closed) if is_stable and not closed.derivatives else closed

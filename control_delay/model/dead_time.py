@@ -38,5 +38,5 @@ def split_dead_time(model: Realization) -> tuple[float, Realization]:
     top = np.hstack([matrix * (group == 0), *(H for H, _ in factors)])
     bottom = np.vstack([matrix[:0], *(F for _, F in factors)])
     grown = np.vstack([top, np.pad(bottom, ((0, 0), (0, len(bottom))))])
-    prompt = Realization.from_matrix(grown, n, np.r_[0.0, values[1:]], owner)
-    return float(arrives[n]), merge_equal_delays(prompt)
+    undelayed = Realization.from_matrix(grown, n, np.r_[0.0, values[1:]], owner)
+    return float(arrives[n]), merge_equal_delays(undelayed)

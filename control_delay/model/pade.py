@@ -1,14 +1,11 @@
-"""The Pade block, and systems whose delays are replaced by it."""
+"""The Pade block, and its phase."""
 
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array, frozen
-from ..base.graph import solve_along_graph
-from .realization import Realization
 
 
 @cache
@@ -60,42 +57,3 @@ class PadePhase:
         for _ in range(8):
             x = x + (lag - self.lag(x)) / self.slope(x)
         return np.where(lag > 0, x, 0.0)
-
-
-def pade_matrices(
-    model: Realization, order: Any, center: complex = 0.0
-) -> tuple[Array, Array, Array, Array]:
-    """Return ``(A, B, C, D)`` with each delay replaced by its approximant around ``s = center``.
-
-    `order` is one number or one per delay. A zero delay becomes a wire. The system's own states
-    come first, then those of each channel. A complex `center` gives complex matrices.
-    """
-    n, p, m, q = model.order, model.noutputs, model.ninputs, model.nchannels
-    orders = np.where(model.tau > 0, order, 0)[model.owner]
-    size, dtype = int(orders.sum()), np.result_type(center, float)
-    Ap, Bp, Cp = (np.zeros(shape, dtype) for shape in ((size, size), (size, q), (q, size)))
-    Dp = np.exp(-center * model.channel_tau)
-    for i, (tau, end) in enumerate(zip(model.channel_tau, np.cumsum(orders))):
-        if orders[i]:
-            A, B, C, D = pade_block(int(orders[i]))
-            x = slice(end - orders[i], end)
-            Ap[x, x] = A / tau + center * np.eye(orders[i])
-            Bp[x, i], Cp[i, x] = B[:, 0] / np.sqrt(tau), Dp[i] * C[0] / np.sqrt(tau)
-            Dp[i] *= D
-    # Express w and z by [x; Pade states; u].
-    z = np.hstack([model.F, np.zeros((q, size)), model.Dzu])
-    w = Dp[:, None] * z + np.hstack([np.zeros((q, n)), Cp, np.zeros((q, m))])
-    if model.Dzw.any():
-        w = solve_along_graph(np.eye(q) - Dp[:, None] * model.Dzw, w)
-        z = z + model.Dzw @ w
-    rates = np.vstack([model.H @ w, Bp @ z])
-    rates[:n, :n] += model.A
-    rates[:n, n + size :] += model.B
-    rates[n:, n : n + size] += Ap
-    outputs = np.hstack([model.C, np.zeros((p, size)), model.D]) + model.Dyw @ w
-    return (
-        rates[:, : n + size],
-        rates[:, n + size :],
-        outputs[:, : n + size],
-        outputs[:, n + size :],
-    )

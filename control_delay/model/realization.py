@@ -190,7 +190,7 @@ class Realization:
         return np.array([self.matrix, *(np.pad(M, (self.order, 0)) for M in self.derivatives)])
 
     @cached_property
-    def loop_matrix(self) -> Array:
+    def internal_matrix(self) -> Array:
         """The matrix from ``[x; w]`` to ``[x'; z]``, which decides stability."""
         return frozen(np.vstack([np.hstack([self.A, self.H]), np.hstack([self.F, self.Dzw])]))
 

@@ -8,9 +8,9 @@ import scipy.linalg
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from ..base.arrays import Array, balance, is_singular, rank_factors
+from ..base.arrays import Array, balance, rank_factors
 from ..base.graph import cycles, reachable
-from ..base.rounding import CANCELLATION, RATIO_TOLERANCE
+from ..base.rounding import RATIO_TOLERANCE
 from .realization import Realization
 
 # A change of basis costs rounding and exact zeros, so it must shrink the matrices this much.
@@ -26,7 +26,7 @@ def split_loops(model: Realization) -> tuple[list[Array], list[Realization]]:
     Returns the state matrices of the parts without a delay, and the parts with one, as models
     without inputs and outputs that keep the full list of delays. Delays outside every loop vanish.
     """
-    n, matrix = model.order, model.loop_matrix
+    n, matrix = model.order, model.internal_matrix
     rational, loops = [], []
     for nodes in cycles(matrix):
         block, channels = matrix[np.ix_(nodes, nodes)], nodes[nodes >= n] - n
@@ -50,29 +50,9 @@ def is_neutral(model: Realization) -> bool:
     return bool(neutral_channels(model))
 
 
-def is_root(model: Realization, s: complex, rounding: float = CANCELLATION) -> bool:
-    """Tell whether a change of the entries by this relative `rounding` may put a root at `s`."""
-    diagonal = np.diag(np.r_[np.full(model.order, s), np.exp(s * model.channel_tau)])
-    terms = (np.abs(diagonal) + np.abs(model.loop_matrix)) * (rounding / CANCELLATION)
-    return is_singular(diagonal - model.loop_matrix, terms)
-
-
-def has_root_at_zero(model: Realization) -> bool:
-    """Tell whether ``s = 0`` is a root up to rounding; the delays have no say in that."""
-    return is_root(model, 0.0)
-
-
-def hidden_axis_roots(loop: Realization) -> list[complex]:
-    """List the roots that closing the delays leaves at the origin, or at an undamped pole."""
-    pairs = [loop.A[np.ix_(block, block)] for block in cycles(loop.A) if len(block) == 2]
-    squares = {M[0, 0] * M[1, 1] - M[0, 1] * M[1, 0] for M in pairs if not M.trace()}
-    points = [0.0, *(1j * np.sqrt(square) for square in squares if square > 0)]
-    return [point for point in points if is_root(loop, point)]
-
-
 def connected_part(model: Realization) -> Realization:
     """Drop the states and channels that lie on no path from an input to an output."""
-    links = model.loop_matrix != 0
+    links = model.internal_matrix != 0
     driven = reachable(links, np.abs(np.vstack([model.B, model.Dzu])).sum(axis=1) > 0)
     seen = reachable(links.T, np.abs(np.hstack([model.C, model.Dyw])).sum(axis=0) > 0)
     keep = driven & seen
@@ -143,7 +123,7 @@ def as_one_delay(model: Realization, multiples: Array) -> Realization:
     return Realization.from_matrix(matrix, n, np.r_[model.tau, 0.0], owner)
 
 
-def phase_roles(model: Realization) -> Array:
+def effective_delays(model: Realization) -> Array:
     """Return a signed sum of delays for each delay that gives the same gains on the axis.
 
     Row `k` is zero if delay `k` only turns inputs or outputs, or if it acts only together with an
@@ -159,7 +139,7 @@ def phase_roles(model: Realization) -> Array:
     turns = np.eye(parts)[part[rows + columns - q :]] - np.eye(parts)[part[rows - q : rows]]
     effects = np.eye(count)[model.owner]
     effects -= turns @ np.linalg.lstsq(turns, effects)[0]
-    roles = np.zeros((count, count))
+    sums = np.zeros((count, count))
     for k in np.flatnonzero(np.abs(effects).max(axis=0, initial=0.0) > 1e-9):
         j, sign = next(
             (j, sign)
@@ -167,8 +147,8 @@ def phase_roles(model: Realization) -> Array:
             for sign in (1.0, -1.0)
             if np.allclose(effects[:, k], sign * effects[:, j], rtol=0, atol=1e-9)
         )
-        roles[j, k] = sign
-    return roles
+        sums[j, k] = sign
+    return sums
 
 
 def balanced(model: Realization) -> Realization:
@@ -184,7 +164,7 @@ def balancing_scales(model: Realization) -> tuple[Array, Array]:
     n = model.order
     # Inputs and outputs act as one more node, which anchors parts that lie in no loop.
     size = np.zeros((n + model.nchannels + 1,) * 2)
-    size[:-1, :-1] = np.abs(model.loop_matrix)
+    size[:-1, :-1] = np.abs(model.internal_matrix)
     size[:-1, -1] = np.abs(np.vstack([model.B, model.Dzu])).sum(axis=1)
     size[-1, :-1] = np.abs(np.hstack([model.C, model.Dyw])).sum(axis=0)
     # State rows are rates and channel rows are pure numbers: compare them in one unit.

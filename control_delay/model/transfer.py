@@ -1,6 +1,6 @@
 """Realizations of transfer matrices, with and without dead times."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -10,11 +10,11 @@ from ..base.graph import cycles
 from .algebra import append, connect, in_series
 from .cascade import as_cascade, from_fraction, same_root
 from .deflation import deflated
-from .minimal import minimal_states
 from .polynomials import typed_roots
 from .realization import Realization
 from .structure import connected_part
 
+Reduction = Callable[[Realization], Realization]
 Polynomials = Sequence[Sequence[Array]]
 
 
@@ -89,16 +89,17 @@ def from_delayed_fractions(
     return min(map(with_delays, choices[: 2 + choices[2].any()]), key=_redundancy)
 
 
-def with_entry_delays(model: Realization, tau: Array) -> Realization:
+def with_entry_delays(model: Realization, tau: Array, reduce: Reduction) -> Realization:
     """Delay each entry of a delay-free transfer matrix; the delays are listed row by row.
 
-    A delay follows its entry, unless fewer states are needed with all of them in front.
+    A delay follows its entry, unless fewer states are needed with all of them in front. `reduce`
+    removes the hidden states of a row or a column.
     """
     if tau.size == 1:
         return in_series(model, Realization.delays(tau.ravel(), [0]), reverse=False)
     order = np.arange(tau.size).reshape(tau.shape)
-    by_columns = _delay_columns(model, tau.ravel(), order)
-    by_rows = _delay_columns(model.transposed(), tau.ravel(), order.T).transposed()
+    by_columns = _delay_columns(model, tau.ravel(), order, reduce)
+    by_rows = _delay_columns(model.transposed(), tau.ravel(), order.T, reduce).transposed()
     return min(by_columns, by_rows.marked_as_moved(), key=_redundancy)
 
 
@@ -113,9 +114,9 @@ def count_undamped(model: Realization) -> int:
     return sum(int((np.linalg.eigvals(block).real >= 0).sum()) for block in blocks)
 
 
-def _delay_columns(model: Realization, tau: Array, owner: Array) -> Realization:
+def _delay_columns(model: Realization, tau: Array, owner: Array, reduce: Reduction) -> Realization:
     """Give each input its own copy of the states that it drives, and delay what it contributes."""
     p, m = model.D.shape
-    columns = append(*(minimal_states(connected_part(model.select(inputs=[j]))) for j in range(m)))
+    columns = append(*(reduce(connected_part(model.select(inputs=[j]))) for j in range(m)))
     delayed = in_series(Realization.delays(tau, owner.T.ravel()), columns, reverse=False)
     return in_series(Realization.gain(np.tile(np.eye(p), m)), delayed, reverse=False)

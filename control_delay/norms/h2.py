@@ -16,16 +16,16 @@ from ..base.errors import AccuracyWarning, LimitError, UndecidedError
 from ..base.limits import MAX_QUADRATURE_POINTS
 from ..base.warn import warn_caller
 from ..evaluation.cells import Cells
-from ..evaluation.enclosure import Loop
+from ..evaluation.enclosure import SystemEnclosure
 from ..evaluation.evaluator import Evaluator
 from ..evaluation.laurent import expand
 from ..model.realization import Realization
-from ..model.structure import balanced, connected_part, merge_equal_delays, phase_roles
+from ..model.structure import balanced, connected_part, effective_delays, merge_equal_delays
 from ..numerics.batches import batch_size, batches
 from ..numerics.box import frequency_cells, subdivide
 from ..numerics.stacks import is_contraction
 from ..numerics.taylor import WIDE_ANGLE
-from ..spectrum.outer import root_free_height
+from ..spectrum.outer import frequency_bound
 from .averaging import Average, averages, near_relations
 from .panels import NODES, TO_LEGENDRE, WEIGHTS, resolves, weighted_nodes, window
 
@@ -76,9 +76,11 @@ def h2_norm(model: Realization, rtol: float) -> float:
     model = connected_part(merge_equal_delays(model))
     if not model.order:
         return 0.0
-    quadrature = _Quadrature(model.with_tau(clean_product(phase_roles(model), model.tau)), rtol)
+    quadrature = _Quadrature(
+        model.with_tau(clean_product(effective_delays(model), model.tau)), rtol
+    )
     square = quadrature.integrate()
-    error = quadrature.doubt / (2 * square) if square else 0.0
+    error = quadrature.error_bound / (2 * square) if square else 0.0
     if not error <= max(rtol, USELESS):
         raise UndecidedError(
             f"the H2 norm had not settled after {quadrature.points} points, as the delays span "
@@ -91,12 +93,12 @@ def h2_norm(model: Realization, rtol: float) -> float:
 
 
 class _Quadrature:
-    """The integral of the squared gain over positive frequencies; `doubt` estimates its error."""
+    """The integral of the squared gain over positive frequencies; `error_bound` estimates its error."""
 
     def __init__(self, model: Realization, rtol: float) -> None:
-        self.loop, self.evaluator = Loop(model), Evaluator(model)
-        self.height, self.rtol = root_free_height(self.loop), rtol
-        self.points, self.doubt = 0, 0.0
+        self.enclosure, self.evaluator = SystemEnclosure(model), Evaluator(model)
+        self.omega_max, self.rtol = frequency_bound(self.enclosure), rtol
+        self.points, self.error_bound = 0, 0.0
         self.averages = averages(model.tau, self._weighty(near_relations(model.tau), model.tau))
         # The tolerance is shared among the hand-overs and the averages between them.
         self.rtol = rtol / (2 * len(self.averages))
@@ -109,8 +111,8 @@ class _Quadrature:
         if not len(relations):
             return relations
         identity, longest = np.eye(len(tau), dtype=int), np.abs(tau).max()
-        low = max(3 * self.height, CHEAP_RADIANS / longest)
-        rates = np.maximum(np.r_[low, np.abs(self.loop.modes.poles)], low)
+        low = max(3 * self.omega_max, CHEAP_RADIANS / longest)
+        rates = np.maximum(np.r_[low, np.abs(self.enclosure.modes.poles)], low)
         omega = low * 2.0 ** np.unique(np.round(np.log2(rates / low)))
         whole = self._integral(
             Average(tau, identity[:0], np.inf), 0.0, FIRST_RADIANS / longest, 0.0
@@ -125,11 +127,11 @@ class _Quadrature:
         return relations[np.argsort(-sizes)[: np.count_nonzero(sizes > self.rtol)]]
 
     def integrate(self) -> float:
-        poles, total, start = self.loop.modes.poles, 0.0, 0.0
+        poles, total, start = self.enclosure.modes.poles, 0.0, 0.0
         for before, after in pairwise(self.averages):
             remembered = np.abs(poles.real) * after.shortest < FORGOTTEN
             ringing = np.abs(poles.imag[remembered]).max(initial=0.0)
-            end = max(FIRST_RADIANS / after.shortest, 3 * ringing, 3 * self.height, 2 * start)
+            end = max(FIRST_RADIANS / after.shortest, 3 * ringing, 3 * self.omega_max, 2 * start)
             total, start = self._hand_over(before, after, start, end, total)
         return total + self._integral(self.averages[-1], start, np.inf, total)
 
@@ -149,15 +151,15 @@ class _Quadrature:
             spent, octave = self.points, above @ window(omega, 2 * end)
             weight = max(above.sum() / octave, 1.0) if octave else 1.0
             exact = self._integral(before, end, 2 * end, whole, weight)
-            doubt = weight * abs(exact - self._integral(after, end, 2 * end, whole, weight))
+            error_bound = weight * abs(exact - self._integral(after, end, 2 * end, whole, weight))
             total, end = total + exact, 2 * end
             above = above * (1 - window(omega, end))
             # The next octave costs twice as much, and half of the budget is kept for the rest.
             if (
-                doubt <= self.rtol * whole
+                error_bound <= self.rtol * whole
                 or 3 * self.points - 2 * spent > MAX_QUADRATURE_POINTS / 2
             ):
-                self.doubt += doubt
+                self.error_bound += error_bound
                 return total, end
 
     def _integral(
@@ -181,7 +183,7 @@ class _Quadrature:
                 break
             if self.points + 2 * count * len(omega) > 0.9 * MAX_QUADRATURE_POINTS:
                 break
-        self.doubt += change
+        self.error_bound += change
         return value
 
     def _nodes(self, average: Average, start: float, end: float) -> tuple[Array, Array]:
@@ -189,7 +191,7 @@ class _Quadrature:
         if np.isfinite(end):
             middle, half = self._panels(average, start, 1.5 * end, {start, end})
             return weighted_nodes(middle, half, start, end)
-        top = 4 * max(start, self.height, np.abs(self.loop.modes.poles).max())
+        top = 4 * max(start, self.omega_max, np.abs(self.enclosure.modes.poles).max())
         omega, weights = weighted_nodes(*self._panels(average, start, top, {start}), start, end)
         # The rest of the axis is a short, smooth stretch in one over the frequency.
         beyond = 2 * top / (1 + NODES)
@@ -199,18 +201,18 @@ class _Quadrature:
         self, average: Average, start: float, top: float, windows: set[float]
     ) -> tuple[Array, Array]:
         """Return the middles and half widths of panels that are short beside the nearest root."""
-        loop, panels, turning = self.loop, [], np.abs(average.turning).sum()
+        enclosure, panels, turning = self.enclosure, [], np.abs(average.turning).sum()
         self._spend(0, ahead=top * turning / WIDE_ANGLE * len(NODES))
 
         def examine(low: Array, high: Array) -> Array:
             middle, half = 0.5 * (low + high)[:, 0], 0.5 * (high - low)[:, 0]
             fine, plain = half * turning <= WIDE_ANGLE, resolves(middle, half, windows)
             if len(average.directions):
-                poles = loop.modes.poles
+                poles = enclosure.modes.poles
                 fine[fine] = self._is_smooth(average, middle[fine], half[fine], plain[fine])
             else:
                 cells = Cells.along(1j * middle, 1j * half, average.turning)
-                variation, poles = loop.variation(cells)
+                variation, poles = enclosure.variation(cells)
                 fine &= plain & is_contraction(2 * variation.size())
             # Interpolation has half the order of Gauss's rule, so it keeps further from the poles.
             distance = np.abs(1j * middle[:, None] - poles).min(axis=1, initial=np.inf)
@@ -218,14 +220,14 @@ class _Quadrature:
             panels.append(np.c_[middle, half][fine])
             return 1.0 * ~fine[:, None]
 
-        low, high = frequency_cells(start / 2 or loop.slow_rate, top, per_decade=5)
+        low, high = frequency_cells(start / 2 or enclosure.slow_rate, top, per_decade=5)
         first = int(start > 0)
         subdivide(
             examine,
             low[first:],
             high[first:],
             budget=MAX_QUADRATURE_POINTS,
-            batch=batch_size(loop.entries),
+            batch=batch_size(enclosure.entries),
         )
         middle, half = np.vstack(panels).T
         return middle, half
@@ -252,7 +254,7 @@ class _Quadrature:
         """Return it at each frequency and row of `phases`, which add to ``omega * turning``."""
         self._spend(len(phases) * len(omega))
         total = np.zeros(len(phases) * len(omega))
-        for part in batches(len(total), phases.shape[1] + self.loop.model.D.size):
+        for part in batches(len(total), phases.shape[1] + self.enclosure.model.D.size):
             point, turn = np.divmod(np.arange(*part.indices(len(total))), len(phases))
             lags = np.outer(omega[point], turning) + phases[turn]
             values = self.evaluator.with_phasors(1j * omega[point], np.exp(-1j * lags))
@@ -263,6 +265,7 @@ class _Quadrature:
         self.points += points
         if self.points + ahead > MAX_QUADRATURE_POINTS:
             raise LimitError(
-                f"the H2 norm needs over {MAX_QUADRATURE_POINTS} points, as the delays span too many periods of "
+                f"the H2 norm needs over {MAX_QUADRATURE_POINTS} points, "
+                "as the delays span too many periods of "
                 "the fastest oscillation; remove fast modes, or use ct.norm(sys.pade())"
             )

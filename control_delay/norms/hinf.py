@@ -11,14 +11,14 @@ import numpy as np
 
 from ..base.arrays import Array, clean_product
 from ..evaluation.cells import Cells
-from ..evaluation.enclosure import Loop
+from ..evaluation.enclosure import SystemEnclosure
 from ..evaluation.peak import Peak, maximize_gain
 from ..model.pade import PadePhase
 from ..model.realization import Realization
-from ..model.structure import common_base, connected_part, phase_roles
+from ..model.structure import common_base, connected_part, effective_delays
 from ..numerics.batches import batch_size
 from ..numerics.box import frequency_cells
-from ..numerics.taylor import Enclosure
+from ..numerics.taylor import TaylorModel
 from ..spectrum.neutral import MAX_UNROLLED
 from ..spectrum.torus import cell_budget
 
@@ -47,18 +47,18 @@ def peak_gain(
     spans = np.zeros(len(model.tau)) if spans is None else spans
     wired = (model.tau == 0) & (spans == 0) & (not strong)
     part = connected_part(model.without_delays(wired))
-    roles = phase_roles(part)
+    sums = effective_delays(part)
     if pade is not None:
-        roles = np.diag(roles.any(axis=0) * 1.0)  # the approximants' phases do not add up
-    nominal = clean_product(roles, model.tau) + np.minimum(roles, 0.0) @ spans
-    search = _Search(part.with_tau(nominal), np.abs(roles) @ spans, pade, rtol, budget, progress)
+        sums = np.diag(sums.any(axis=0) * 1.0)  # the approximants' phases do not add up
+    nominal = clean_product(sums, model.tau) + np.minimum(sums, 0.0) @ spans
+    search = _Search(part.with_tau(nominal), np.abs(sums) @ spans, pade, rtol, budget, progress)
     if strong:
-        search.include_limit(np.eye(len(nominal))[roles.any(axis=1)])
+        search.include_limit(np.eye(len(nominal))[sums.any(axis=1)])
     peak = search.run()
 
     assert peak.point is not None
-    shares = peak.point[1:] / np.where(search.spans > 0, search.spans, 1.0) @ roles
-    shares = np.where(roles.sum(axis=0) < 0, 1 + shares, shares)
+    shares = peak.point[1:] / np.where(search.spans > 0, search.spans, 1.0) @ sums
+    shares = np.where(sums.sum(axis=0) < 0, 1 + shares, shares)
     return replace(peak, point=np.r_[peak.point[0], model.tau + shares * spans])
 
 
@@ -72,19 +72,19 @@ class _Search:
         budget: int | None,
         progress: bool,
     ) -> None:
-        self.loop, self.spans, self.pade = Loop(model), spans, pade
+        self.enclosure, self.spans, self.pade = SystemEnclosure(model), spans, pade
         self.rtol, self.progress = rtol, progress
-        self.budget = cell_budget(self.loop, DEFAULT_BUDGET) if budget is None else budget
+        self.budget = cell_budget(self.enclosure, DEFAULT_BUDGET) if budget is None else budget
         self.mix = np.eye(len(spans))[spans > 0]
         self.at_infinity = connected_part(model.select(states=[])).channels > 0
         self.lower, self.upper, self.point, self.used = 0.0, 0.0, np.zeros(1 + len(spans)), 0
 
     def run(self) -> Peak:
-        loop, tail_mix = self.loop, self._tail_mix()
+        enclosure, tail_mix = self.enclosure, self._tail_mix()
         self.include_limit(tail_mix)
-        rates = np.abs(loop.modes.poles)
-        start, end = 0.0, FIRST_RANGE * max(loop.rate, rates.max(initial=0.0))
-        longest = (np.abs(loop.model.tau) + self.spans).max(initial=0.0)
+        rates = np.abs(enclosure.modes.poles)
+        start, end = 0.0, FIRST_RANGE * max(enclosure.rate, rates.max(initial=0.0))
+        longest = (np.abs(enclosure.model.tau) + self.spans).max(initial=0.0)
         lowest = min(rates[rates > 1e-9 * end].min(initial=end), end / (1 + end * longest)) / 4
         while True:
             low, high = frequency_cells(start or lowest, end)
@@ -105,7 +105,7 @@ class _Search:
         return {
             "rtol": self.rtol,
             "budget": max(self.budget - self.used, 64),
-            "batch": batch_size(self.loop.entries * (parameters + 2**parameters // 4)),
+            "batch": batch_size(self.enclosure.entries * (parameters + 2**parameters // 4)),
             "attained": self.lower,
             "progress": self.progress,
         }
@@ -113,9 +113,9 @@ class _Search:
     def _search_band(self, low: Array, high: Array) -> None:
         """Search the true response; one full turn of each moving delay is enough."""
 
-        def enclose(low: Array, high: Array) -> tuple[Enclosure, Cells]:
-            cells = Cells.over_delays(low, high, self.loop.model.tau, self.mix, self.pade)
-            return self.loop.transfer_for_search(cells)
+        def enclose(low: Array, high: Array) -> tuple[TaylorModel, Cells]:
+            cells = Cells.over_delays(low, high, self.enclosure.model.tau, self.mix, self.pade)
+            return self.enclosure.transfer_for_search(cells)
 
         turn = 2 * np.pi if self.pade is None else self.pade.argument(np.array(2 * np.pi))
         with np.errstate(divide="ignore"):
@@ -128,7 +128,7 @@ class _Search:
 
     def _tail_mix(self) -> Array:
         """Give the phases that matter at infinite frequency one angle per commensurate family."""
-        tau, rows = self.loop.model.tau, list(self.mix[self.mix @ self.at_infinity > 0])
+        tau, rows = self.enclosure.model.tau, list(self.mix[self.mix @ self.at_infinity > 0])
         families: list[Array] = []
         for k in np.flatnonzero(self.at_infinity & (self.spans == 0) & (tau != 0)):
             for family in families:
@@ -152,23 +152,30 @@ class _Search:
 
     def _search_tail(self, start: float, mix: Array, width: float, stop: float = np.inf) -> Peak:
         """Maximise over ``0 <= start / omega <= width`` and the angles; give up above `stop`."""
-        tau = self.loop.model.tau
+        tau = self.enclosure.model.tau
         mix = mix[mix.any(axis=1)]
         unknown = ~mix.any(axis=0) & ((tau != 0) | (self.spans > 0))
 
-        def enclose(low: Array, high: Array) -> tuple[Enclosure, Cells]:
+        def enclose(low: Array, high: Array) -> tuple[TaylorModel, Cells]:
             beyond = low[:, :1] == 0
             first = start / high[:, :1]
             a = np.c_[np.where(beyond, 1.0, first), low[:, 1:]]
             b = np.c_[np.where(beyond, 1.0, start / low[:, :1]), high[:, 1:]]
             cells = Cells.over_phases(a, b, 0 * tau, mix)
             z = cells.phasors.with_unit_discs(unknown)
-            (T, cells), far = self.loop.transfer_for_search(replace(cells, phasors=z)), beyond[:, 0]
-            tail = self.loop.transfer_beyond(first[far, 0], z.take(far))
-            T.center[far], T.slopes[far], T.rest[far] = tail.center, tail.slopes, tail.rest
+            (T, cells), far = (
+                self.enclosure.transfer_for_search(replace(cells, phasors=z)),
+                beyond[:, 0],
+            )
+            tail = self.enclosure.transfer_beyond(first[far, 0], z.take(far))
+            T.center[far], T.slopes[far], T.remainder[far] = (
+                tail.center,
+                tail.slopes,
+                tail.remainder,
+            )
             assert cells.nearness is not None
             cells.nearness[far] = 0.0
-            cells.nearness[far, 0] = high[far, 0] * bool(self.loop.model.order)
+            cells.nearness[far, 0] = high[far, 0] * bool(self.enclosure.model.order)
             return T, cells
 
         def evaluate(points: Array) -> Array:

@@ -11,7 +11,7 @@ from ..base.arrays import Array
 from ..base.checks import as_array, as_integer
 from ..base.rounding import ROUNDING
 from .stacks import invert, spectral_norm
-from .taylor import Enclosure
+from .taylor import TaylorModel
 
 
 class Side:
@@ -104,18 +104,18 @@ class Blocks:
         left, right = self.factors(scalings)
         return spectral_norm(left @ matrices @ right)
 
-    def norm_bound(self, matrices: Enclosure | Array, scalings: Array) -> Array:
+    def norm_bound(self, matrices: TaylorModel | Array, scalings: Array) -> Array:
         """Bound the scaled norm, and so mu, of all the matrices of each cell. Rounding is included.
 
         `matrices` is an enclosure or a plain stack; `scalings` has one entry per cell, or one for all.
         """
-        if not isinstance(matrices, Enclosure):
-            matrices = Enclosure(matrices, matrices[:, None][:, :0], np.zeros(matrices.shape))
+        if not isinstance(matrices, TaylorModel):
+            matrices = TaylorModel(matrices, matrices[:, None][:, :0], np.zeros(matrices.shape))
         left, right = self.factors(scalings)
         corners = matrices.corners()
-        rest = matrices.rest + 2 * ROUNDING * np.abs(corners).max(axis=1)
+        remainder = matrices.remainder + 2 * ROUNDING * np.abs(corners).max(axis=1)
         bound = spectral_norm(left[:, None] @ corners @ right[:, None]).max(axis=1)
-        bound += spectral_norm(np.abs(left) @ rest @ np.abs(right))
+        bound += spectral_norm(np.abs(left) @ remainder @ np.abs(right))
         # `right` is an inverse only up to this defect.
         exact = self.columns.expand(scalings)
         defect = np.abs(exact @ right - np.eye(self.shape[1]))

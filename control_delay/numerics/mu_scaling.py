@@ -54,19 +54,19 @@ def best_scalings(
     rtol: Array | float,
     enough: Array | float = 0.0,
     real: bool = False,
-    doubt: Array | float = 1.0,
+    distance: Array | float = 1.0,
 ) -> Array:
     """Find for each group of finite matrices one scaling that minimises their largest norm.
 
     `matrices` has the shape ``(count, group, rows, columns)``. A search ends within about `rtol` of
     the minimum, or once the norm is below `enough`. With `real`, a real `start` stays real.
-    `doubt` guesses how far, relatively, `start` is from the minimum.
+    `distance` guesses how far, relatively, `start` is from the minimum.
     """
     count = len(matrices)
     scalings = balancing(matrices, blocks) if start is None else np.array(start, dtype=complex)
     if blocks.size == 1 or not count:
         return scalings
-    enough, rtol, doubt = (np.broadcast_to(value, count) for value in (enough, rtol, doubt))
+    enough, rtol, distance = (np.broadcast_to(value, count) for value in (enough, rtol, distance))
     lowest = spectral_norm(_scaled(matrices, blocks, scalings)).max(axis=1)
     live = np.flatnonzero((lowest > enough) & np.isfinite(lowest))
     if len(blocks.blocks) == matrices.shape[1] == 1 and not real:
@@ -76,7 +76,7 @@ def best_scalings(
     if not live.size:
         return best
     T, damping = scalings[live], np.ones(len(live))
-    power = np.maximum(FIRST_POWER, 0.5 / doubt[live])
+    power = np.maximum(FIRST_POWER, 0.5 / distance[live])
     U, sigma, V = _decompose(matrices[live], blocks, T)
     for _ in range(NEWTON_STEPS):
         if not live.size:

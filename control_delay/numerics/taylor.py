@@ -15,7 +15,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.rounding import ROUNDING
-from ..numerics.stacks import inversion_error, invert, is_contraction, solve, spectral_norm
+from .stacks import inversion_error, invert, is_contraction, solve, spectral_norm
 
 # Beyond this many radians, the whole disc encloses a phasor better than its tangent does.
 WIDE_ANGLE = 1.2
@@ -37,7 +37,7 @@ def corner_sums(slopes: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Enclosure:
+class TaylorModel:
     """The matrices ``center + sum_i t_i slopes[:, i] + E``, for real ``|t_i| <= 1``, ``|E| <= rest``.
 
     A cell of parameters is mapped to ``t``. The rest is of second order in the cell's size, so
@@ -51,25 +51,27 @@ class Enclosure:
 
     center: Array
     slopes: Array
-    rest: Array
+    remainder: Array
 
     __array_ufunc__ = None  # makes ``array @ enclosure`` reach __rmatmul__
 
     @classmethod
-    def exponential(cls, exponent: Array, steps: Array, wobble: Array | float = 0.0) -> Enclosure:
-        """Enclose the row ``exp(exponent + sum_i t_i steps[:, i] + j c)``, real ``|c| <= wobble``."""
+    def exponential(
+        cls, exponent: Array, steps: Array, phase_error: Array | float = 0.0
+    ) -> TaylorModel:
+        """Enclose ``exp(exponent + sum_i t_i steps[:, i] + j c)``, real ``|c| <= phase_error``."""
         center = np.exp(exponent)
         reach, growth = np.abs(steps).sum(axis=1), np.exp(np.abs(steps.real).sum(axis=1))
-        wide = reach + wobble > WIDE_ANGLE
-        curved = reach**2 / 2 + wobble + ROUNDING * np.abs(exponent)
-        rest = np.abs(center) * (np.where(wide, 1.0, curved) * growth + ROUNDING)
+        wide = reach + phase_error > WIDE_ANGLE
+        curved = reach**2 / 2 + phase_error + ROUNDING * np.abs(exponent)
+        remainder = np.abs(center) * (np.where(wide, 1.0, curved) * growth + ROUNDING)
         tangent = np.where(wide, 0.0, center)
-        return cls(tangent[:, None], (tangent[:, None] * steps)[:, :, None], rest[:, None])
+        return cls(tangent[:, None], (tangent[:, None] * steps)[:, :, None], remainder[:, None])
 
     @property
     def spread(self) -> Array:
         """An entrywise bound on the distance from the center."""
-        return np.abs(self.slopes).sum(axis=1) + self.rest
+        return np.abs(self.slopes).sum(axis=1) + self.remainder
 
     def corners(self) -> Array:
         """Return the linear part at the corners of each cell, along axis 1."""
@@ -77,81 +79,93 @@ class Enclosure:
 
     def size_bound(self) -> Array:
         """Bound the modulus of each entry over each cell."""
-        return np.abs(self.corners()).max(axis=1) + self.rest
+        return np.abs(self.corners()).max(axis=1) + self.remainder
 
     def norm_bound(self) -> Array:
         """Bound the largest singular value over each cell; a norm is convex, so corners decide."""
-        return spectral_norm(self.corners()).max(axis=1) + spectral_norm(self.rest)
+        return spectral_norm(self.corners()).max(axis=1) + spectral_norm(self.remainder)
 
-    def with_unit_discs(self, entries: Array) -> Enclosure:
+    def with_unit_discs(self, entries: Array) -> TaylorModel:
         """Let the marked entries, which must have no slope, range over the whole unit disc."""
-        return Enclosure(self.center * ~entries, self.slopes, np.where(entries, 1.0, self.rest))
-
-    def take(self, cells: Any) -> Enclosure:
-        """Keep the indexed cells."""
-        return Enclosure(self.center[cells], self.slopes[cells], self.rest[cells])
-
-    def __getitem__(self, index: tuple[Any, Any]) -> Enclosure:
-        rows, columns = index
-        return Enclosure(
-            *(M[..., rows, :][..., columns] for M in (self.center, self.slopes, self.rest))
+        return TaylorModel(
+            self.center * ~entries, self.slopes, np.where(entries, 1.0, self.remainder)
         )
 
-    def transposed(self) -> Enclosure:
+    def after_ones(self, count: int) -> TaylorModel:
+        """Put so many exact ones in front of each row."""
+        center, slopes, remainder = (
+            np.concatenate([np.full((*M.shape[:-1], count), fill), M], axis=-1)
+            for M, fill in ((self.center, 1.0), (self.slopes, 0.0), (self.remainder, 0.0))
+        )
+        return TaylorModel(center, slopes, remainder)
+
+    def take(self, cells: Any) -> TaylorModel:
+        """Keep the indexed cells."""
+        return TaylorModel(self.center[cells], self.slopes[cells], self.remainder[cells])
+
+    def __getitem__(self, index: tuple[Any, Any]) -> TaylorModel:
+        rows, columns = index
+        return TaylorModel(
+            *(M[..., rows, :][..., columns] for M in (self.center, self.slopes, self.remainder))
+        )
+
+    def transposed(self) -> TaylorModel:
         """Transpose each matrix."""
-        return Enclosure(self.center.mT, self.slopes.mT, self.rest.mT)
+        return TaylorModel(self.center.mT, self.slopes.mT, self.remainder.mT)
 
-    def __neg__(self) -> Enclosure:
-        return Enclosure(-self.center, -self.slopes, self.rest)
+    def __neg__(self) -> TaylorModel:
+        return TaylorModel(-self.center, -self.slopes, self.remainder)
 
-    def __add__(self, other: Enclosure | Array) -> Enclosure:
-        if isinstance(other, Enclosure):
-            rest = self.rest + other.rest + ROUNDING * np.abs(other.center)
-            return Enclosure(self.center + other.center, self.slopes + other.slopes, rest)
-        return Enclosure(self.center + other, self.slopes, self.rest + ROUNDING * np.abs(other))
+    def __add__(self, other: TaylorModel | Array) -> TaylorModel:
+        if isinstance(other, TaylorModel):
+            remainder = self.remainder + other.remainder + ROUNDING * np.abs(other.center)
+            return TaylorModel(self.center + other.center, self.slopes + other.slopes, remainder)
+        return TaylorModel(
+            self.center + other, self.slopes, self.remainder + ROUNDING * np.abs(other)
+        )
 
     __radd__ = __add__
 
-    def __sub__(self, other: Enclosure | Array) -> Enclosure:
+    def __sub__(self, other: TaylorModel | Array) -> TaylorModel:
         return self + -other
 
-    def __rsub__(self, other: Array) -> Enclosure:
+    def __rsub__(self, other: Array) -> TaylorModel:
         return -self + other
 
-    def __mul__(self, other: Enclosure | Array) -> Enclosure:
+    def __mul__(self, other: TaylorModel | Array) -> TaylorModel:
         """Multiply entry by entry, with broadcasting: a row vector scales the columns."""
         return self._times(other, np.multiply)
 
     __rmul__ = __mul__
 
-    def __matmul__(self, other: Enclosure | Array) -> Enclosure:
+    def __matmul__(self, other: TaylorModel | Array) -> TaylorModel:
         return self._times(other, np.matmul)
 
-    def __rmatmul__(self, other: Array) -> Enclosure:
+    def __rmatmul__(self, other: Array) -> TaylorModel:
         return (self.transposed() @ other.mT).transposed()
 
-    def _times(self, other: Enclosure | Array, times: Any) -> Enclosure:
+    def _times(self, other: TaylorModel | Array, times: Any) -> TaylorModel:
         size = np.abs(self.center)
-        own = self.rest + ROUNDING * size
-        if not isinstance(other, Enclosure):
+        own = self.remainder + ROUNDING * size
+        if not isinstance(other, TaylorModel):
             slopes = times(self.slopes, other[:, None] if np.ndim(other) == 3 else other)
-            return Enclosure(times(self.center, other), slopes, times(own, np.abs(other)))
+            return TaylorModel(times(self.center, other), slopes, times(own, np.abs(other)))
         slopes = times(self.slopes, other.center[:, None]) + times(
             self.center[:, None], other.slopes
         )
-        rest = times(own, np.abs(other.center)) + times(size, other.rest)
-        rest = rest + times(self.spread, other.spread)
-        return Enclosure(times(self.center, other.center), slopes, rest)
+        remainder = times(own, np.abs(other.center)) + times(size, other.remainder)
+        remainder = remainder + times(self.spread, other.spread)
+        return TaylorModel(times(self.center, other.center), slopes, remainder)
 
-    def solve(self, right: Enclosure) -> Enclosure:
-        """Enclose ``inverse(self) @ right``; the rest is infinite where `self` may be singular."""
+    def solve(self, right: TaylorModel) -> TaylorModel:
+        """Enclose ``inverse(self) @ right``; it is unbounded where `self` may be singular."""
         inverse = invert(self.center)
         center = inverse @ right.center
         slopes = inverse[:, None] @ (right.slopes - self.slopes @ center[:, None])
-        own = np.abs(inverse) @ self.rest + inversion_error(self.center, inverse)
+        own = np.abs(inverse) @ self.remainder + inversion_error(self.center, inverse)
         change = np.abs(inverse[:, None] @ self.slopes).sum(axis=1) + own
-        residual = np.abs(inverse) @ right.rest + own @ np.abs(center)
+        residual = np.abs(inverse) @ right.remainder + own @ np.abs(center)
         residual = residual + change @ np.abs(slopes).sum(axis=1)
         valid = is_contraction(change)[:, None, None]
-        rest = solve(np.eye(change.shape[-1]) - np.where(valid, change, 0.0), residual)
-        return Enclosure(center, slopes, np.where(valid, np.abs(rest), np.inf))
+        remainder = solve(np.eye(change.shape[-1]) - np.where(valid, change, 0.0), residual)
+        return TaylorModel(center, slopes, np.where(valid, np.abs(remainder), np.inf))

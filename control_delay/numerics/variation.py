@@ -10,7 +10,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.rounding import ROUNDING
 from .stacks import inversion_error, invert, is_contraction, solve
-from .taylor import Enclosure, corner_sums
+from .taylor import TaylorModel, corner_sums
 
 # Norms are taken at all corners of a cell only up to this many parameters.
 MAX_CORNER_PARAMETERS = 5
@@ -27,31 +27,33 @@ class Variation:
     center: Array
     slopes: Array
     discs: Array
-    rest: Array
+    remainder: Array
 
     @classmethod
-    def of(cls, matrix: Enclosure) -> Variation:
+    def of(cls, matrix: TaylorModel) -> Variation:
         """Factor the center out of an enclosure."""
         inverse = invert(matrix.center)
         slopes = inverse[:, None] @ matrix.slopes
-        rest = np.abs(inverse) @ matrix.rest + inversion_error(matrix.center, inverse)
-        return cls(matrix.center, slopes, slopes[:, :0], rest)
+        remainder = np.abs(inverse) @ matrix.remainder + inversion_error(matrix.center, inverse)
+        return cls(matrix.center, slopes, slopes[:, :0], remainder)
 
     def size(self) -> Array:
         """Bound `X` entry by entry."""
-        return np.abs(self.slopes).sum(axis=1) + np.abs(self.discs).sum(axis=1) + self.rest
+        return np.abs(self.slopes).sum(axis=1) + np.abs(self.discs).sum(axis=1) + self.remainder
 
     def take(self, cells: Any) -> Variation:
         """Keep the indexed cells."""
         return Variation(
-            self.center[cells], self.slopes[cells], self.discs[cells], self.rest[cells]
+            self.center[cells], self.slopes[cells], self.discs[cells], self.remainder[cells]
         )
 
     def in_basis(self, Q: Array) -> Variation:
         """Write `X` in a unitary basis per cell."""
         left, right = Q.conj().mT[:, None], Q[:, None]
-        rest = np.abs(Q).mT @ self.rest @ np.abs(Q)
-        return Variation(self.center, left @ self.slopes @ right, left @ self.discs @ right, rest)
+        remainder = np.abs(Q).mT @ self.remainder @ np.abs(Q)
+        return Variation(
+            self.center, left @ self.slopes @ right, left @ self.discs @ right, remainder
+        )
 
     def triangular_size(self) -> Array:
         """Bound `X` in a basis that makes it nearly triangular.
@@ -89,14 +91,16 @@ class Variation:
         inner, slopes = size[:, :-1, :-1], part.slopes[:, :, -1, -1]
         valid = is_contraction(inner)
         coupling = size[:, -1:, :-1] @ solve(np.eye(inner.shape[1]) - inner, size[:, :-1, -1:])
-        doubt = size[:, -1, -1] - np.abs(slopes).sum(axis=1) * (1 - ROUNDING) + coupling[:, 0, 0]
-        room[hopeful] = np.where(valid, _polygon_distance(slopes) - doubt, 0.0)
+        error_bound = (
+            size[:, -1, -1] - np.abs(slopes).sum(axis=1) * (1 - ROUNDING) + coupling[:, 0, 0]
+        )
+        room[hopeful] = np.where(valid, _polygon_distance(slopes) - error_bound, 0.0)
         return room > 0
 
     def _has_positive_real_part(self) -> Array:
         """Bound the Hermitian part of `X` by norms, which beats entries for full matrices."""
         count, order = self.slopes.shape[1:3]
-        room = 1 - np.linalg.norm(self.rest, axis=(1, 2))
+        room = 1 - np.linalg.norm(self.remainder, axis=(1, 2))
         real = (self.slopes + self.slopes.conj().mT) / 2
         # A cheap lower bound on the norms below, to skip most of the cells that must fail.
         least = np.sqrt((np.abs(real) ** 2).sum(axis=(1, 2, 3)) / np.sqrt(order))

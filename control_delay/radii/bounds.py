@@ -9,7 +9,7 @@ import scipy.optimize
 
 from ..base.arrays import Array
 from ..base.rounding import EPS
-from ..evaluation.enclosure import Loop
+from ..evaluation.enclosure import SystemEnclosure
 from ..numerics.mu import Blocks, upper_bounds
 from ..numerics.mu_scaling import best_scalings
 from .interconnection import Interconnection
@@ -63,8 +63,8 @@ class LoopBound:
 
 def small_gain(link: Interconnection, factor: float, rtol: float, progress: bool) -> LoopBound:
     """Bound the radius by Proposition 1 or 5; `factor` is the gain of a delay's perturbation."""
-    scaling, loop = _factorisation(link), Loop(link.differentiated(factor))
-    found = Sweep(loop, link.blocks, rtol, scaling).run(_first_look(link), progress=progress)
+    scaling, enclosure = _factorisation(link), SystemEnclosure(link.differentiated(factor))
+    found = Sweep(enclosure, link.blocks, rtol, scaling).run(_first_look(link), progress=progress)
     return LoopBound.of(found, scaling)
 
 
@@ -93,9 +93,9 @@ def scaled(link: Interconnection, factor: float, rtol: float, progress: bool) ->
 
     The scaling is real, so that it serves negative frequencies too. A grid only picks it.
     """
-    blocks, loop = link.blocks, Loop(link.differentiated(factor))
+    blocks, enclosure = link.blocks, SystemEnclosure(link.differentiated(factor))
     scaling, omega = _factorisation(link), _first_look(link)
-    found = Sweep(loop, blocks, rtol, scaling).run(omega, progress=progress)
+    found = Sweep(enclosure, blocks, rtol, scaling).run(omega, progress=progress)
     best = LoopBound.of(found, scaling)
     limits, axes = found.at_infinity[:0], np.eye(len(link.channels))
     for _ in range(ROUNDS if blocks.size > 1 else 0):
@@ -110,7 +110,7 @@ def scaled(link: Interconnection, factor: float, rtol: float, progress: bool) ->
         )
         # In the axes of the scaling it is diagonal, and does not inflate entrywise enclosures.
         axes, diagonal = _principal_axes(link, scaling[0].real)
-        turned = Loop(link.in_channel_basis(axes).differentiated(factor))
+        turned = SystemEnclosure(link.in_channel_basis(axes).differentiated(factor))
         sweep = Sweep(turned, blocks, rtol, np.diag(diagonal)[None])
         found = sweep.run(omega, progress, useless=1 / best.radius if best.radius else np.inf)
         best = max(best, LoopBound.of(found, scaling), key=lambda bound: bound.radius)
@@ -140,7 +140,7 @@ def _worst_frequencies(link: Interconnection, found: Supremum) -> Array:
 
 def structured(link: Interconnection, factor: float, rtol: float, progress: bool) -> LoopBound:
     """Bound the static radius by Proposition 3 or 6, with the scaling bound on mu."""
-    sweep = Sweep(Loop(link.differentiated(factor)), link.blocks, rtol)
+    sweep = Sweep(SystemEnclosure(link.differentiated(factor)), link.blocks, rtol)
     bound = LoopBound.of(sweep.run(_first_look(link), progress=progress))
     if bound.radius >= bound.ceiling * (1 - 2 * rtol) or link.blocks.size == 1:
         return bound
@@ -156,7 +156,7 @@ def implicit(link: Interconnection, factor: float, rtol: float, progress: bool) 
     omega, margin, previous = _first_look(link), SCALING_SHARE * rtol, np.inf
     for attempt in range(ROUNDS):
         radius = _sampled_radius(link, omega, factor, 1 - margin, rtol)
-        sweep = Sweep(link.loop, link.blocks, rtol, rows=partial(link.implicit_rows, radius))
+        sweep = Sweep(link.enclosure, link.blocks, rtol, rows=partial(link.implicit_rows, radius))
         found = sweep.run(omega, progress)
         if found.upper < 1:
             # F(c alpha) <= c F(alpha) for c >= 1, so the room that is left can be used.
@@ -202,7 +202,7 @@ def _sampled_radius(
             scalings,
             rtol=rtol / 4,
             enough=0.97 * level,
-            doubt=max(gained, 0.01),
+            distance=max(gained, 0.01),
         )
         if blocks.norms(gains(radius), scalings).max() > before * (1 - SCALING_SHARE * rtol):
             break

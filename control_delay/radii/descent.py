@@ -9,11 +9,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import zgetrf, zgetrs
 
 from ..base.arrays import Array
 from ..base.rounding import EPS
+from ..evaluation.characteristic import CharacteristicMatrix
 from ..model.structure import balanced, typical_rate
+from ..spectrum.newton import Root
 from .plant import UncertainPlant
 
 STEPS = 60
@@ -31,9 +32,6 @@ LAST_CHANGE = 1e-11
 
 # Newton's method converges at least quadratically, so a step this small is the last that matters.
 LAST_STEP = 1e-8
-
-# A null vector that leaves more than this share of the terms is none.
-RESIDUAL = 1e-6
 
 # A step turns no phase by more than this many radians, so that the root is not lost.
 TRUST = 0.5
@@ -62,13 +60,16 @@ class Perturbation:
 
 
 @dataclass(frozen=True)
-class Root:
-    """A root with its null vectors, and the gradient of its real part."""
+class MovingRoot:
+    """A root, and the gradient of its real part."""
 
-    s: complex
-    left: Array
-    right: Array
+    root: Root
     gradient: Perturbation
+
+    @property
+    def s(self) -> complex:
+        """Where the root is."""
+        return self.root.s
 
 
 class Descent:
@@ -80,8 +81,7 @@ class Descent:
         self.moves = np.isin(np.arange(len(model.tau)), plant.moving)
         self.floor = -model.tau / np.where(self.moves, plant.weights, np.inf)
         self.B, self.C = np.vstack([model.B, model.Dzu]), np.hstack([model.C, model.Dyw])
-        self.is_state = np.arange(model.order + model.nchannels) < model.order
-        self.loop_matrix, self.rate = model.loop_matrix, typical_rate(model)
+        self.matrix, self.rate = CharacteristicMatrix.in_signals(model), typical_rate(model)
 
     def shifted(self, shifts: Array) -> Perturbation:
         """Return the perturbation of the delays alone."""
@@ -136,7 +136,7 @@ class Descent:
                     return self._settle(change, root)
         return self._settle(change, root)
 
-    def _goal(self, change: Perturbation, root: Root) -> tuple[Perturbation, float] | None:
+    def _goal(self, change: Perturbation, root: MovingRoot) -> tuple[Perturbation, float] | None:
         """Return the smallest perturbation that reaches the axis to first order, and its size."""
         gradient, Delta = root.gradient, np.zeros(change.Delta.shape)
         for block in self.blocks:
@@ -155,7 +155,9 @@ class Descent:
                 return Perturbation(size * Delta, np.maximum(size * signs, self.floor)), size
             stopped |= fresh
 
-    def _settle(self, change: Perturbation, root: Root | None) -> tuple[Perturbation, float] | None:
+    def _settle(
+        self, change: Perturbation, root: MovingRoot | None
+    ) -> tuple[Perturbation, float] | None:
         """Scale a perturbation until its root is on the axis. Delays at zero stay there."""
         for _ in range(NEWTON_STEPS):
             if root is None:
@@ -173,39 +175,14 @@ class Descent:
             root = self._follow(change, root.s, root)
         return None
 
-    def _follow(self, change: Perturbation, s: complex, near: Root | None) -> Root | None:
-        """Find the root near `s` by two-sided inverse iteration."""
-        model, states = self.model, self.is_state
-        matrix = self.loop_matrix + self.B @ change.Delta @ self.C + 0j
-        tau = np.r_[np.zeros(model.order), self.delays(change)[model.owner]]
-        left = right = np.cos(1.0 + np.arange(len(matrix)) ** 2) + 0j
-        if near is not None:
-            left, right = near.left, near.right
-        scale = 1 / max(tau.max(initial=0.0), 1 / self.rate)
-        for _ in range(NEWTON_STEPS * (3 if near is None else 1)):
-            phasors = np.exp(-s * tau)
-            # The tiny shift keeps the matrix regular exactly at a root.
-            K = matrix * -phasors
-            K[np.diag_indices(len(K))] += np.where(states, s + EPS * (abs(s) + scale), 1.0)
-            factors, pivots, _ = zgetrf(K)
-            right = zgetrs(factors, pivots, states * right + matrix @ (tau * phasors * right))[0]
-            left = zgetrs(factors, pivots, states * left + left @ matrix * tau * phasors, trans=1)[
-                0
-            ]
-            right = right / np.abs(right).max()
-            left = left / (left @ (states * right + matrix @ (tau * phasors * right)))
-            residual = K @ right
-            step = EPS * (abs(s) + scale) * (left @ (states * right)) - left @ residual
-            if not np.isfinite(step):
-                return None
-            s += step
-            if abs(step) < LAST_STEP * max(abs(s), LAST_STEP**0.5 * scale):
-                terms = (np.abs(matrix) + abs(s) + scale) @ np.abs(right)
-                if np.abs(residual).max() > RESIDUAL * terms.max():
-                    continue
-                delayed = phasors * right
-                by_channel = (-s * (left @ matrix) * delayed).real[model.order :]
-                shifts = np.bincount(model.owner, by_channel, len(model.tau)) * self.weights
-                Delta = np.outer(left @ self.B, self.C @ delayed).real
-                return Root(complex(s), left, right, Perturbation(Delta, shifts))
-        return None
+    def _follow(
+        self, change: Perturbation, s: complex, near: MovingRoot | None
+    ) -> MovingRoot | None:
+        """Find the root near `s`, with the gradient of its real part."""
+        tau, links = self.delays(change), self.matrix.links + self.B @ change.Delta @ self.C
+        scale = 1 / max(tau[self.model.owner].max(initial=0.0), 1 / self.rate)
+        start = s if near is None else near.root
+        if (root := Root.follow(self.matrix.changed(links, tau), start, scale, LAST_STEP)) is None:
+            return None
+        shifts = root.by_delays().real * self.weights
+        return MovingRoot(root, Perturbation(root.by_matrix(self.B, self.C).real, shifts))

@@ -13,11 +13,11 @@ import numpy as np
 
 from ..base.arrays import Array, clean_product
 from ..base.graph import reachable
-from ..evaluation.enclosure import Loop
+from ..evaluation.enclosure import SystemEnclosure
 from ..evaluation.evaluator import Evaluator
 from ..model.realization import Realization
 from ..numerics.mu import Blocks
-from ..numerics.taylor import Enclosure
+from ..numerics.taylor import TaylorModel
 from .plant import UncertainPlant
 
 
@@ -94,9 +94,9 @@ class Interconnection:
         return Interconnection(replace(self.plant, model=turned))
 
     @cached_property
-    def loop(self) -> Loop:
+    def enclosure(self) -> SystemEnclosure:
         """`model`, prepared for sweeps."""
-        return Loop(self.model)
+        return SystemEnclosure(self.model)
 
     @cached_property
     def response(self) -> Evaluator:
@@ -108,7 +108,7 @@ class Interconnection:
         weights = self.row_weights[:, None]
         return np.where(weights > 0, factor * weights * omega[:, None, None], 1.0)
 
-    def implicit_rows(self, radius: float, omega: Array, half: Array | float = 0.0) -> Enclosure:
+    def implicit_rows(self, radius: float, omega: Array, half: Array | float = 0.0) -> TaylorModel:
         """Bound the factors on the rows in equations (24) and (35), within `half` of each `omega`.
 
         They are concave in the frequency, so a tangent lies above them; and to enlarge the rows of
@@ -120,7 +120,7 @@ class Interconnection:
         center = np.where(is_delay, 2 * np.sin(angle), radius)
         slope = np.where(is_delay & (angle < np.pi / 2), 2 * rate * np.cos(angle), 0.0)
         slopes = slope * np.reshape(half, (-1, 1, 1))
-        return Enclosure(center, slopes[:, None], np.zeros(center.shape))
+        return TaylorModel(center, slopes[:, None], np.zeros(center.shape))
 
     @cached_property
     def grid(self) -> Array:

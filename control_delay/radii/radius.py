@@ -20,7 +20,7 @@ from ..spectrum.roots import require_stable
 from .bounds import METHODS, LoopBound
 from .interconnection import Interconnection
 from .plant import UncertainPlant
-from .result import Curve, StabilityRadius, describe
+from .result import GainCurve, StabilityRadius, describe
 from .witness import local_witness
 
 # The gain of a delay's perturbation per unit of its size: Lemma 1, Remark 3 and equation (17) of
@@ -93,7 +93,7 @@ def stability_radius(
     lower = min(lower, upper)
     summary = describe(lower, upper, witness, kind, weights, uncertainty is not None)
     curves = tuple(
-        Curve(link.plant, OPERATOR_GAIN[kind], bound) for link, bound in zip(links, bounds)
+        GainCurve(link.plant, OPERATOR_GAIN[kind], bound) for link, bound in zip(links, bounds)
     )
     return StabilityRadius(lower, upper, method, summary, witness, omega=omega, _curves=curves)
 
@@ -162,7 +162,8 @@ def _check_applies(method: str, kind: str, links: list[Interconnection], size: i
     if size > limit:
         raise LimitError(
             f"G has {size} rows or columns, and method {method!r} takes at most {limit}; "
-            f"'small_gain' takes {MAX_SMALL_GAIN_SIZE}, and 'exact' has no such limit. Weights of low rank in "
+            f"'small_gain' takes {MAX_SMALL_GAIN_SIZE}, and 'exact' has no such limit. "
+            "Weights of low rank in "
             "NormBounded, or fewer moving delays, make G smaller"
         )
 

@@ -36,7 +36,7 @@ LABELS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class GainCurve:
     """The gain of one loop against frequency, in units of one over the radius."""
 
     plant: UncertainPlant
@@ -70,7 +70,7 @@ class StabilityRadius(Bound):
     """
 
     omega: float = np.nan
-    _curves: tuple[Curve, ...] = ()
+    _curves: tuple[GainCurve, ...] = ()
 
     def curve(self, omega: Array) -> Array:
         """Return the method's gain at each frequency; its peak is one over the radius.

@@ -12,13 +12,13 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.rounding import EPS
 from ..evaluation.cells import Cells
-from ..evaluation.enclosure import Loop
+from ..evaluation.enclosure import SystemEnclosure
 from ..model.structure import connected_part, neutral_channels
 from ..numerics.batches import batch_size
 from ..numerics.box import Assessment, bisect, frequency_cells, minimize
 from ..numerics.mu import Blocks
 from ..numerics.mu_scaling import balancing, best_scalings
-from ..numerics.taylor import Enclosure
+from ..numerics.taylor import TaylorModel
 from ..spectrum.torus import cell_budget
 
 # A smooth peak is resolved this much better than asked, at little cost. After the given number of
@@ -48,7 +48,7 @@ SAME_PEAK = 0.03
 MAX_PHASES = 4
 TAIL_CELLS = 1_500
 
-Rows = Callable[[Array, Array], Enclosure]
+Rows = Callable[[Array, Array], TaylorModel]
 
 
 @dataclass(frozen=True)
@@ -82,14 +82,14 @@ class Sweep:
 
     def __init__(
         self,
-        loop: Loop,
+        enclosure: SystemEnclosure,
         blocks: Blocks,
         rtol: float,
         scaling: Array | None = None,
         rows: Rows | None = None,
     ) -> None:
-        self.loop, self.blocks, self.rtol, self.scaling, self.rows = (
-            loop,
+        self.enclosure, self.blocks, self.rtol, self.scaling, self.rows = (
+            enclosure,
             blocks,
             rtol,
             scaling,
@@ -103,25 +103,25 @@ class Sweep:
 
     def run(self, grid: Array, progress: bool = False, useless: float = np.inf) -> Supremum:
         """Bracket the supremum, after a first look at `grid`; only roughly once it is `useless`."""
-        loop, self.useless = self.loop, useless
-        batch = min(BATCH, batch_size(loop.entries))
-        count = 2 + int(np.log(FAR * loop.rate / loop.slow_rate) / np.log(RUNG))
-        self.heights = loop.slow_rate * RUNG ** np.arange(count)
+        enclosure, self.useless = self.enclosure, useless
+        batch = min(BATCH, batch_size(enclosure.entries))
+        count = 2 + int(np.log(FAR * enclosure.rate / enclosure.slow_rate) / np.log(RUNG))
+        self.frequency_bounds = enclosure.slow_rate * RUNG ** np.arange(count)
         with np.errstate(all="ignore"):
             for part in np.array_split(grid, -(-len(grid) // batch)):
-                self._measure_cells(part[:, None], part[:, None], doubt=FIRST_LOOK)
+                self._measure_cells(part[:, None], part[:, None], distance=FIRST_LOOK)
             self.tails = np.minimum.accumulate(self._tail_bounds())
         if self._target() < self.tails[-1] < np.inf:
             self.floor = float(self.tails[-1]) * (
                 1 + self.rtol / 4
             )  # no sweep can get below the tail
         top = min(int(np.count_nonzero(self.tails > self._target())), count - 1)
-        lowest = min(grid[grid > 0].min(), loop.slow_rate)
+        lowest = min(grid[grid > 0].min(), enclosure.slow_rate)
         found = minimize(
             self._assess,
-            *frequency_cells(lowest, self.heights[top]),
+            *frequency_cells(lowest, self.frequency_bounds[top]),
             rtol=SHARPER * self.rtol,
-            budget=cell_budget(loop, BUDGET[self.kind]),
+            budget=cell_budget(enclosure, BUDGET[self.kind]),
             batch=batch,
             progress=progress,
         )
@@ -153,20 +153,20 @@ class Sweep:
             self.omega = float(omega)
         self.level = max(self.level, float(value))
 
-    def _enclose(self, low: Array, high: Array) -> tuple[Enclosure, Cells]:
-        tau = self.loop.model.tau
+    def _enclose(self, low: Array, high: Array) -> tuple[TaylorModel, Cells]:
+        tau = self.enclosure.model.tau
         cells = Cells.over_phases(low, high, tau, np.zeros((0, len(tau))))
-        gain = self.loop.transfer(cells)
+        gain = self.enclosure.transfer(cells)
         return gain if self.rows is None else gain * self.rows(cells.s.imag, cells.step.imag), cells
 
     def _assess(self, low: Array, high: Array, best: float) -> Assessment:
         bounds = self._measure_cells(low, high)
-        rung = np.searchsorted(self.heights, low[:, 0], side="right")
+        rung = np.searchsorted(self.frequency_bounds, low[:, 0], side="right")
         bounds = np.fmin(bounds, np.r_[np.inf, self.tails][rung])
         self.used += len(low)
         return Assessment(-bounds, 1.0 * ~(bounds <= self._target())[:, None], -self.level)
 
-    def _measure_cells(self, low: Array, high: Array, doubt: float = 0.0) -> Array:
+    def _measure_cells(self, low: Array, high: Array, distance: float = 0.0) -> Array:
         """Bound the gain on cells of frequency, and record what their middles show."""
         (gain, cells), middle = self._enclose(low, high), (low + high)[:, 0] / 2
         centers = gain.center.copy()
@@ -178,7 +178,7 @@ class Sweep:
             below = np.maximum(above - 1, 0)
             is_above = self.seen[above] - middle < middle - self.seen[below]
             start = self.scalings[np.where(is_above, above, below)]
-        bounds, values, scalings = self._measure(gain, centers, start, doubt)
+        bounds, values, scalings = self._measure(gain, centers, start, distance)
         self._record(values.max(), middle[values.argmax()])
         # Only what is near the top is worth its memory once the first cells are done.
         kept = (values > 0.5 * self.level) | (self.used < SHARP_CELLS["best"])
@@ -192,7 +192,7 @@ class Sweep:
         return bounds
 
     def _measure(
-        self, gain: Enclosure, centers: Array, start: Array | None, doubt: float = 0.0
+        self, gain: TaylorModel, centers: Array, start: Array | None, distance: float = 0.0
     ) -> tuple[Array, Array, Array]:
         """Return for each cell a proved bound, a value that the gain reaches, and the scaling."""
         blocks, centers = self.blocks, np.nan_to_num(centers, posinf=0.0, neginf=0.0)
@@ -201,16 +201,21 @@ class Sweep:
             return blocks.norm_bound(gain, scaling), blocks.norms(centers, scaling), scaling
 
         # A scaling must not profit from an entry that is small only at the middle of the cell.
-        rest = np.where(np.isfinite(gain.rest), gain.rest, 0.0)
-        padded = centers + rest * np.exp(1j * np.angle(centers))
+        remainder = np.where(np.isfinite(gain.remainder), gain.remainder, 0.0)
+        padded = centers + remainder * np.exp(1j * np.angle(centers))
         start = balancing(padded[:, None], blocks) if start is None else start
         before, norms = blocks.norm_bound(gain, start), blocks.norms(padded, start)
         # There is no use in scaling more finely than the gain changes across the cell.
-        excess = np.clip(np.nan_to_num(before / norms - 1, nan=1.0), doubt, 1.0)
+        excess = np.clip(np.nan_to_num(before / norms - 1, nan=1.0), distance, 1.0)
         rtol = np.maximum(excess / 4, self.rtol / 4)
         enough = np.where(before <= self._target(), np.inf, self._target() / (1 + 1.5 * excess))
         scalings = best_scalings(
-            padded[:, None], blocks, start, rtol=rtol, enough=enough, doubt=np.maximum(excess, rtol)
+            padded[:, None],
+            blocks,
+            start,
+            rtol=rtol,
+            enough=enough,
+            distance=np.maximum(excess, rtol),
         )
         after, values = blocks.norm_bound(gain, scalings), blocks.norms(centers, scalings)
         norms = blocks.norms(padded, scalings)
@@ -231,17 +236,17 @@ class Sweep:
         return bounds, values, scalings
 
     def _tail_bounds(self) -> Array:
-        """Bound the gain above each of `heights`, for all phases of the delays."""
-        model, bounds = self.loop.model, np.zeros(len(self.heights))
+        """Bound the gain above each of `frequency_bounds`, for all phases of the delays."""
+        model, bounds = self.enclosure.model, np.zeros(len(self.frequency_bounds))
         direct = connected_part(model.select(states=[])).owner
         free = np.unique(np.r_[direct, *(model.owner[group] for group in neutral_channels(model))])
         mix = np.eye(len(model.tau))[free[:MAX_PHASES]]
-        batch = min(BATCH, batch_size(self.loop.entries * 2 ** len(mix)))
+        batch = min(BATCH, batch_size(self.enclosure.entries * 2 ** len(mix)))
         low, high, scalings = self._cover_phases(mix, batch)
         cells, rungs = np.nonzero(np.ones((len(low), len(bounds))))
         for first in range(0, len(cells), batch):
             cell, rung = cells[first : first + batch], rungs[first : first + batch]
-            gain = self._beyond(self.heights[rung], low[cell], high[cell], mix)
+            gain = self._beyond(self.frequency_bounds[rung], low[cell], high[cell], mix)
             found = self.blocks.norm_bound(gain, scalings[cell])
             np.maximum.at(bounds, rung, np.where(np.isnan(found), np.inf, found))
         return bounds
@@ -267,7 +272,7 @@ class Sweep:
         """Return bounds and scalings for the last rung on boxes of phases, and record the limit."""
         middle = (low + high) / 2
         centers = self._beyond(np.full(len(low), np.inf), middle, middle, mix).center
-        gain = self._beyond(np.full(len(low), self.heights[-1]), low, high, mix)
+        gain = self._beyond(np.full(len(low), self.frequency_bounds[-1]), low, high, mix)
         start = np.repeat(self.scalings[-1:], len(low), axis=0) if len(self.scalings) else None
         bounds, values, scalings = self._measure(gain, centers, start)
         self._record(values.max(), np.inf)
@@ -276,12 +281,12 @@ class Sweep:
             self.limit = max(self.limit, float(values.max()))
         return bounds, np.broadcast_to(scalings, (len(low), *scalings.shape[1:]))
 
-    def _beyond(self, heights: Array, low: Array, high: Array, mix: Array) -> Enclosure:
-        """Enclose the gain above `heights`, on boxes of the phases in `mix` and for all others."""
-        z = Cells.over_phases(low, high, 0 * self.loop.model.tau, mix).phasors
+    def _beyond(self, frequency_bounds: Array, low: Array, high: Array, mix: Array) -> TaylorModel:
+        """Enclose the gain above `frequency_bounds`, on boxes of the phases in `mix`, for all others."""
+        z = Cells.over_phases(low, high, 0 * self.enclosure.model.tau, mix).phasors
         searched = mix.any(axis=0)
-        z = Enclosure(z.center * searched, z.slopes, np.where(searched, z.rest, 1.0))
-        gain = self.loop.transfer_beyond(heights, z)
+        z = TaylorModel(z.center * searched, z.slopes, np.where(searched, z.remainder, 1.0))
+        gain = self.enclosure.transfer_beyond(frequency_bounds, z)
         return (
             gain if self.rows is None else gain * self.rows(np.full(1, np.inf), np.zeros(1)).center
         )

@@ -8,6 +8,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.results import Witness
 from ..base.rounding import WITNESS_ROUNDING
+from ..evaluation.operators import Operators
 from ..numerics.batches import batches
 from ..numerics.mu import Blocks, lower_bounds, upper_bounds
 from .descent import Descent, Perturbation
@@ -95,7 +96,7 @@ def _scan(link: Interconnection, floor: Array, peaks: Array) -> Iterator[tuple[A
     s = 1j * omega[:, None, None, None]
     gain = (
         link.response(1j * omega)[:, None, None, p:, m:]
-        * np.exp(-s * plant.model.tau[owner])[..., None, :]
+        * Operators(plant.model.tau[owner]).at(s[..., 0])[..., None, :]
     )
     moves = np.expm1(-s * shifts * weights)[..., None, owner]
     phase = np.concatenate(

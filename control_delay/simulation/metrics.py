@@ -24,7 +24,7 @@ NAMES = (
 
 
 def without_final_value() -> dict[str, float]:
-    """Return python-control's figures for a response that goes nowhere."""
+    """Return python-control's metrics for a response that goes nowhere."""
     return {**dict.fromkeys(NAMES, np.nan), "Peak": np.inf, "PeakTime": np.inf}
 
 
@@ -70,21 +70,21 @@ class Trace:
         return float(self._time(self._pieces[k], np.array(fraction)))
 
 
-def step_figures(
+def step_metrics(
     trace: Trace, final: float, band: float, limits: tuple[float, float]
 ) -> dict[str, float]:
-    """Return the figures of `control.step_info`; NaN for those that the trace does not reach."""
-    figures, y = without_final_value(), trace.y
+    """Return the metrics of `control.step_info`; NaN for those that the trace does not reach."""
+    metrics, y = without_final_value(), trace.y
     if not np.isfinite(final):
-        return figures
+        return metrics
     peak = np.abs(y).max()
     at_peak = np.argmax(np.abs(y) >= peak * (1 - PLATEAU))
-    figures.update(Peak=peak, PeakTime=trace.t[at_peak], SteadyStateValue=final)
+    metrics.update(Peak=peak, PeakTime=trace.t[at_peak], SteadyStateValue=final)
     if abs(final) > ACCURACY * peak:
         share, noise = y / final, ACCURACY * peak / abs(final)
         over, under = share.max() - 1, -share.min()
-        figures["Overshoot"] = 100 * over if over > noise else 0.0
-        figures["Undershoot"] = 100 * under if under > noise else 0.0
+        metrics["Overshoot"] = 100 * over if over > noise else 0.0
+        metrics["Undershoot"] = 100 * under if under > noise else 0.0
         # Rounding must not count as leaving zero, nor a plateau at a limit as missing it.
         levels = [max(limit - PLATEAU, PLATEAU) for limit in limits]
         if share.max() >= levels[1]:
@@ -93,12 +93,12 @@ def step_figures(
             later = np.r_[y[last:], final]
             if last and trace.t[last] > stop:
                 later = np.r_[later, limits[1] * final]
-            figures.update(RiseTime=stop - start, SettlingMin=later.min(), SettlingMax=later.max())
+            metrics.update(RiseTime=stop - start, SettlingMin=later.min(), SettlingMax=later.max())
         outside = np.flatnonzero(np.abs(share - 1) >= band)
         if not len(outside):
-            figures["SettlingTime"] = trace.t[0]
+            metrics["SettlingTime"] = trace.t[0]
         elif (k := int(outside[-1])) + 1 < len(y):
-            figures["SettlingTime"] = trace.crossing(
+            metrics["SettlingTime"] = trace.crossing(
                 k + 1, final * (1 + band * np.sign(share[k] - 1))
             )
-    return {name: float(value) for name, value in figures.items()}
+    return {name: float(value) for name, value in metrics.items()}

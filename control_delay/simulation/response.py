@@ -54,7 +54,7 @@ SHORTEST_DELAY = 16
 
 
 @dataclass(frozen=True)
-class Response:
+class Trajectory:
     """States and outputs, one column for each time.
 
     `impulsive` marks the outputs that also have Dirac parts. `curve`, if asked for, gives the
@@ -67,7 +67,7 @@ class Response:
     curve: Piecewise | None
 
 
-def simulate(model: Realization, experiment: Experiment, *, curve: bool = False) -> Response:
+def simulate(model: Realization, experiment: Experiment, *, curve: bool = False) -> Trajectory:
     """Return the response to within `ACCURACY`, or warn with the error that was reached.
 
     Raises `UndecidedError` if that error may be as large as an output.
@@ -159,7 +159,7 @@ def _other_cause(stepper: Stepper) -> str:
     )
 
 
-def unchecked(model: Realization, experiment: Experiment) -> Response:
+def unchecked(model: Realization, experiment: Experiment) -> Trajectory:
     """Return the response from a single pass, whose error is not measured."""
     run = _Simulation(model, experiment)
     return run.response(run.solve(PASSES[1]))
@@ -229,7 +229,7 @@ class _Simulation:
         stepper.samples[self._quiet] = 0.0
         return stepper
 
-    def by_superposition(self) -> Response | None:
+    def by_superposition(self) -> Trajectory | None:
         """Return the response from two passes of convolutions, if they agree."""
         n, passes = self._model.order, []
         for settings in PASSES[:2]:
@@ -243,7 +243,9 @@ class _Simulation:
         if not (error <= ACCURACY * np.abs(passes[1]).max(axis=0)).all():
             return None
         states, outputs = np.split(samples.T, [n])
-        return Response(states * self._scale[:, None], outputs, np.zeros(len(outputs), bool), None)
+        return Trajectory(
+            states * self._scale[:, None], outputs, np.zeros(len(outputs), bool), None
+        )
 
     def _march(self, experiment: Experiment, settings: Pass, curve: bool = False) -> Stepper:
         delays = experiment.delays
@@ -256,10 +258,12 @@ class _Simulation:
                 varying.march(stepper, delays)
         return stepper
 
-    def response(self, stepper: Stepper) -> Response:
+    def response(self, stepper: Stepper) -> Trajectory:
         """Return the result of a pass in the caller's coordinates."""
         states, outputs = np.split(stepper.samples.T, [self._model.order])
-        return Response(states * self._scale[:, None], outputs, stepper.impulsive, stepper.outputs)
+        return Trajectory(
+            states * self._scale[:, None], outputs, stepper.impulsive, stepper.outputs
+        )
 
 
 def _quiet_samples(model: Realization, experiment: Experiment) -> Array:

@@ -31,8 +31,8 @@ class Spread:
             node = np.r_[self._label, len(blocks) + np.arange(model.nchannels)]
             memory = np.r_[horizon / (1 + horizon * integrator.rates), np.ones(model.nchannels)]
             links = np.zeros((node.max() + 1,) * 2)
-            rows, columns = np.nonzero(model.loop_matrix)
-            gains = memory[rows] * np.abs(model.loop_matrix[rows, columns])
+            rows, columns = np.nonzero(model.internal_matrix)
+            gains = memory[rows] * np.abs(model.internal_matrix[rows, columns])
             np.maximum.at(links, (node[rows], node[columns]), gains)
             self._gains = _strongest_paths(links)[: len(blocks), : len(blocks)]
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..base.arrays import Array, is_singular
 from ..base.rounding import CANCELLATION, EPS
-from ..model.pade import pade_matrices
+from ..evaluation.approximation import pade_matrices
+from ..evaluation.characteristic import has_root_at_zero
 from ..model.realization import Realization
-from ..model.structure import balanced, has_root_at_zero, merge_equal_delays, split_loops
+from ..model.structure import balanced, merge_equal_delays, split_loops
 from .series import join_series
 
 # The delays in loops are replaced by Pade blocks of this order. They follow the phase of a delay

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..base.arrays import Array
-from ..evaluation.enclosure import Loop
+from ..evaluation.enclosure import SystemEnclosure
 from ..numerics.batches import batch_size
 from ..numerics.box import frequency_cells, subdivide
 from ..numerics.mu import Blocks, upper_bounds
@@ -17,16 +17,18 @@ ENOUGH = 0.7
 ROUGH = 0.05
 
 
-def busy_bands(loop: Loop, lowest: float, height: float) -> tuple[Array, Array]:
-    """Cover ``[0, height]`` by cells, less those on which the loop's mu is proved below one.
+def candidate_bands(
+    enclosure: SystemEnclosure, lowest: float, omega_max: float
+) -> tuple[Array, Array]:
+    """Cover ``[0, omega_max]`` by cells, less those on which the loop's mu is proved below one.
 
     A search over several delays costs a power of their number per cell; this test costs one cell.
     """
-    (p, m), sizes = loop.model.D.shape, loop.model.channels
+    (p, m), sizes = enclosure.model.D.shape, enclosure.model.channels
     blocks, kept = Blocks((size, 0) for size in sizes[sizes > 0]), [np.zeros((0, 2))]
 
     def examine(low: Array, high: Array) -> Array:
-        G = loop.modes.enclose(0.5j * (low + high)[:, 0], 0.5j * (high - low)[:, 0])[p:, m:]
+        G = enclosure.modes.enclose(0.5j * (low + high)[:, 0], 0.5j * (high - low)[:, 0])[p:, m:]
         centers = np.nan_to_num(G.center, nan=2.0, posinf=2.0, neginf=2.0)
         hopeful = np.flatnonzero(spectral_radius(centers) < 1)
         at_center, on_cell = np.full((2, len(low)), np.inf)
@@ -41,7 +43,7 @@ def busy_bands(loop: Loop, lowest: float, height: float) -> tuple[Array, Array]:
         kept.append(np.c_[low, high][~split & ~(on_cell < 1)])
         return 1.0 * split[:, None]
 
-    low, high = frequency_cells(lowest, height, per_decade=6)
-    subdivide(examine, low, high, budget=len(low) * 1000, batch=batch_size(4 * loop.entries))
+    low, high = frequency_cells(lowest, omega_max, per_decade=6)
+    subdivide(examine, low, high, budget=len(low) * 1000, batch=batch_size(4 * enclosure.entries))
     cells = np.vstack(kept)
     return cells[:, :1], cells[:, 1:]

@@ -14,23 +14,23 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import UndecidedError
 from ..evaluation.cells import Cells
-from ..evaluation.characteristic import Pencil
-from ..evaluation.enclosure import Loop
+from ..evaluation.characteristic import CharacteristicMatrix
+from ..evaluation.enclosure import SystemEnclosure
 from ..numerics.batches import batch_size
 from ..numerics.box import PrecisionReached, frequency_cells, subdivide
 from ..numerics.stacks import is_contraction
 from ..numerics.taylor import WIDE_ANGLE
 from ..numerics.variation import Variation
 from .neutral import channel_feedthrough
-from .outer import field_of_values_height, root_free_height
+from .outer import frequency_bound, frequency_bound_from_norms
 
 MAX_PHASE_ERROR = 1.5  # just under pi / 2
 COUNT_BUDGET = 1_000_000
 
-# A cell this short, relative to its place, whose rest alone defeats it is lost in rounding.
+# A cell this short, relative to its place, whose remainder defeats it is lost in rounding.
 ROUNDING_CELL = 1e-8
 
-# Up to this many radians of delay phase, the height from norms is used without seeking a better one.
+# Up to this many radians of delay phase, the bound from norms is used without seeking a better one.
 SHORT_LINE = 60.0
 
 
@@ -39,23 +39,25 @@ class Count:
     """The number of roots, and the frequencies at which the loop gain did not rule them out."""
 
     roots: int
-    busy: Array
+    candidates: Array
 
 
 class Tracker:
     """Follow the phase of a characteristic function along horizontal and vertical segments."""
 
-    def __init__(self, source: Loop | Pencil, budget: int = COUNT_BUDGET) -> None:
-        self.loop = source if isinstance(source, Loop) else None
+    def __init__(
+        self, source: SystemEnclosure | CharacteristicMatrix, budget: int = COUNT_BUDGET
+    ) -> None:
+        self.enclosure = source if isinstance(source, SystemEnclosure) else None
         self.variation: Callable[[Cells], tuple[Variation, Array]]
-        if isinstance(source, Loop):
+        if isinstance(source, SystemEnclosure):
             self.tau, self.variation = source.model.tau, source.variation
             self.slow, entries = source.slow_rate, source.entries
         else:
             self.tau, self.variation = source.tau, lambda c: (source.variation(c), np.zeros(0))
             self.slow, entries = 1 / source.tau.max(), source.Ad.size
         self.budget, self.batch = budget, batch_size(entries)
-        self.busy: list[Array] = [np.zeros(0)]
+        self.candidates: list[Array] = [np.zeros(0)]
 
     def phases(self, origin: complex, direction: complex, edges: Array) -> tuple[float, float]:
         """Return the phase at both ends of the segment, on one continuous branch."""
@@ -95,18 +97,18 @@ class Tracker:
         ends[done] = middle[:, None] + trace.imag[done, None] * [-1, 1]
         ends[done] += _pole_phases(s[done], step[done], poles)
         wide = np.abs(step) * self.tau.max(initial=0.0) > WIDE_ANGLE
-        self.busy.append(s.imag[done & ~wide])
-        if self.loop is not None and (wide & ~done).any():
+        self.candidates.append(s.imag[done & ~wide])
+        if self.enclosure is not None and (wide & ~done).any():
             cells = np.flatnonzero(wide & ~done)
-            moduli = np.exp(
-                -(s.real - np.abs(step.real))[cells, None] * self.loop.model.channel_tau
-            )
+            moduli = self.enclosure.operators.bound((s.real - np.abs(step.real))[cells])
             cells = cells[
-                is_contraction(self.loop.gain_bound(s[cells], step[cells]) * moduli[:, None])
+                is_contraction(self.enclosure.gain_bound(s[cells], step[cells]) * moduli[:, None])
             ]
-            ends[cells] = _pole_phases(s[cells], step[cells], self.loop.modes.poles)
+            ends[cells] = _pole_phases(s[cells], step[cells], self.enclosure.modes.poles)
             for side, sign in enumerate((-1, 1)):
-                ends[cells, side] += _small_gain_phase(self.loop, s[cells] + sign * step[cells])
+                ends[cells, side] += _small_gain_phase(
+                    self.enclosure, s[cells] + sign * step[cells]
+                )
             done[cells] = True
 
         lost = ~done & (np.abs(step) < ROUNDING_CELL * np.maximum(np.abs(s), self.slow))
@@ -132,57 +134,64 @@ def _pole_phases(s: Array, step: Array, poles: Array) -> Array:
     return np.transpose([(np.angle(gaps) + turn).sum(axis=1) for turn in turns])
 
 
-def loop_eigenvalues(loop: Loop, s: Array, line: float | None = None) -> Array:
+def loop_eigenvalues(enclosure: SystemEnclosure, s: Array, line: float | None = None) -> Array:
     """Return the eigenvalues of the open loop; with `line`, the delays' moduli are taken there."""
-    model = loop.model
-    G = loop.modes.at(s)[0][:, model.noutputs :, model.ninputs :]
+    model = enclosure.model
+    G = enclosure.modes.at(s)[0][:, model.noutputs :, model.ninputs :]
     at = s if line is None else line + 1j * s.imag
-    return np.linalg.eigvals(np.nan_to_num(G * np.exp(-at[:, None, None] * model.channel_tau)))
+    return np.linalg.eigvals(np.nan_to_num(G * enclosure.operators.at(at)[:, None]))
 
 
-def _small_gain_phase(loop: Loop, s: Array) -> Array:
+def _small_gain_phase(enclosure: SystemEnclosure, s: Array) -> Array:
     """Return the phase of ``det(I - G Z)``, which is continuous while the loop gain is below one."""
-    return np.angle(1 - loop_eigenvalues(loop, s)).sum(axis=1)
+    return np.angle(1 - loop_eigenvalues(enclosure, s)).sum(axis=1)
 
 
 def _wrap(angle: Array) -> Array:
     return (angle + np.pi) % (2 * np.pi) - np.pi
 
 
-def line_height(loop: Loop, line: float) -> tuple[float, bool]:
-    """Return a root-free height, and whether it came from the field of values."""
-    by_norms = field_of_values_height(loop, line) if loop.prefers_states else np.inf
-    if by_norms * loop.model.tau.max(initial=0.0) <= SHORT_LINE and np.isfinite(by_norms):
+def least_frequency_bound(enclosure: SystemEnclosure, line: float) -> tuple[float, bool]:
+    """Return a frequency bound, and whether it came from the field of values."""
+    by_norms = frequency_bound_from_norms(enclosure, line) if enclosure.prefers_states else np.inf
+    if by_norms * enclosure.model.tau.max(initial=0.0) <= SHORT_LINE and np.isfinite(by_norms):
         return by_norms, True
-    by_gain = root_free_height(loop, line, strong=False)
+    by_gain = frequency_bound(enclosure, line, strong=False)
     return min(by_norms, by_gain), by_norms < by_gain
 
 
 def count_right_of(
-    loop: Loop, line: float, height: tuple[float, bool] | None = None, budget: int = COUNT_BUDGET
+    enclosure: SystemEnclosure,
+    line: float,
+    omega_max: tuple[float, bool] | None = None,
+    budget: int = COUNT_BUDGET,
 ) -> Count:
-    """Count the roots right of a line that holds none. `height` is from `line_height`."""
-    loop.line = line
-    top, by_norms = height or line_height(loop, line)
-    tracker, tau = Tracker(loop, budget), loop.model.channel_tau
-    first, last = tracker.phases(line, 1j, _edges(top, loop.slow_rate, tracker.batch))
-    busy = np.concatenate(tracker.busy)
+    """Count the roots right of a line that holds none. `omega_max` is from `least_frequency_bound`."""
+    enclosure = enclosure.along(line)
+    top, by_norms = omega_max or least_frequency_bound(enclosure, line)
+    tracker, tau = Tracker(enclosure, budget), enclosure.model.channel_tau
+    first, last = tracker.phases(line, 1j, _edges(top, enclosure.slow_rate, tracker.batch))
+    candidates = np.concatenate(tracker.candidates)
     # The contour goes on along the top to the far right and down to the real axis. On that way the
     # eigenvalues below keep off the negative real axis, so their principal angles are continuous.
     corner = np.array([complex(line, top)])
     if by_norms:
-        matrix = loop.pencil.at(corner, np.exp(-corner[:, None] * loop.model.tau))
-        return Count(_half_turns(first, last, np.angle(np.linalg.eigvals(matrix)).sum()), busy)
-    (p, m), shift = loop.model.D.shape, 0.0
-    gain = loop.tail_bound(np.array([top]), line)[0, p:, m:] + np.abs(channel_feedthrough(loop))
-    while not is_contraction(gain * np.exp(-(line + shift) * tau)):
+        matrix = enclosure.matrix.at(corner)
+        return Count(
+            _half_turns(first, last, np.angle(np.linalg.eigvals(matrix)).sum()), candidates
+        )
+    (p, m), shift = enclosure.model.D.shape, 0.0
+    gain = enclosure.tail_bound(np.array([top]), line)[0, p:, m:] + np.abs(
+        channel_feedthrough(enclosure)
+    )
+    while not is_contraction(gain * enclosure.operators.bound(line + shift)):
         shift = 2 * shift or 0.1 / tau.max()
     if shift:
         start, end = tracker.phases(corner[0], 1, np.linspace(0, shift, 9))
         last += float(_wrap(np.array(start - last))) + end - start
-    closing = np.angle(corner + shift - loop.modes.poles).sum()
-    closing += _small_gain_phase(loop, corner + shift)[0]
-    return Count(_half_turns(first, last, closing), busy)
+    closing = np.angle(corner + shift - enclosure.modes.poles).sum()
+    closing += _small_gain_phase(enclosure, corner + shift)[0]
+    return Count(_half_turns(first, last, closing), candidates)
 
 
 def _half_turns(first: float, last: float, closing: float) -> int:
@@ -195,7 +204,9 @@ def _half_turns(first: float, last: float, closing: float) -> int:
     return count
 
 
-def count_in_window(source: Loop | Pencil, left: float, right: float, top: float) -> int:
+def count_in_window(
+    source: SystemEnclosure | CharacteristicMatrix, left: float, right: float, top: float
+) -> int:
     """Count the roots with ``left < Re s < right`` and ``|Im s| < top``."""
     tracker = Tracker(source)
     rise = _edges(top, tracker.slow, tracker.batch)

@@ -14,7 +14,7 @@ import scipy.optimize
 from ..base.arrays import Array
 from ..base.errors import UndecidedError
 from ..base.rounding import EPS, TOUCHING
-from ..evaluation.enclosure import Loop
+from ..evaluation.enclosure import SystemEnclosure
 from ..numerics.batches import batch_size
 from ..numerics.box import frequency_cells, subdivide
 from ..numerics.stacks import is_contraction
@@ -54,7 +54,7 @@ class PhaseCrossing:
         The number of root pairs that move right there as the delay grows: negative if they move
         left, zero if they only touch the axis.
     error
-        The doubt about ``angle / omega`` that rounding leaves, relative to it.
+        The error in ``angle / omega`` that rounding leaves, relative to it.
     """
 
     omega: float
@@ -69,22 +69,30 @@ class PhaseCrossing:
 
 
 def phase_crossings(
-    loop: Loop, delay: int, height: float, horizon: float, beyond_first: float = np.inf
+    enclosure: SystemEnclosure,
+    delay: int,
+    omega_max: float,
+    horizon: float,
+    beyond_first: float = np.inf,
 ) -> list[PhaseCrossing]:
     """Return the crossings of one delay of a loop without inputs and outputs.
 
-    `height` bounds their frequencies. All are returned that occur at delays up to `horizon` and up to
+    `omega_max` bounds their frequencies. All are returned that occur at delays up to `horizon` and up to
     `beyond_first` times the earliest one's. A crossing at zero frequency needs an infinite delay, and
     is left out.
     """
-    sweep = _Sweep(CutLoop(loop, delay), horizon, beyond_first)
-    low, high = frequency_cells(min(loop.slow_rate, height) / 30, height)
-    subdivide(sweep.examine, low, high, budget=SWEEP_BUDGET, batch=batch_size(8 * loop.entries))
+    sweep = _Sweep(CutLoop(enclosure, delay), horizon, beyond_first)
+    low, high = frequency_cells(min(enclosure.slow_rate, omega_max) / 30, omega_max)
+    subdivide(
+        sweep.examine, low, high, budget=SWEEP_BUDGET, batch=batch_size(8 * enclosure.entries)
+    )
     with np.errstate(all="ignore"):
         crossings = [found for track in sweep.tracks() if (found := _solve(sweep.cut, track))]
     earliest = min((crossing.first_delay for crossing in crossings), default=np.inf)
     if np.isfinite(beyond_first) and sweep.horizon < min(horizon, beyond_first * earliest):
-        return phase_crossings(loop, delay, height, horizon)  # a near miss had cut the search short
+        return phase_crossings(
+            enclosure, delay, omega_max, horizon
+        )  # a near miss had cut the search short
     return crossings
 
 
@@ -100,7 +108,9 @@ class _Sweep:
     def examine(self, low: Array, high: Array) -> Array:
         """Finish the cells in which every eigenvalue is off the circle or rests on it."""
         M = self.cut.enclose(low[:, 0], high[:, 0])
-        values, moves, rests = (np.diagonal(X, 0, 1, 2) for X in (M.center, M.slopes[:, 0], M.rest))
+        values, moves, remainders = (
+            np.diagonal(X, 0, 1, 2) for X in (M.center, M.slopes[:, 0], M.remainder)
+        )
         angles, ends = self.cut.angle(values), np.abs([values - moves, values + moves])
         outside = segment_distance(np.zeros(1), values, moves) - 1
         distance = np.maximum(np.maximum(outside, 1 - ends.max(axis=0)), 0.0)
@@ -108,17 +118,19 @@ class _Sweep:
         reach = np.minimum(high * self.horizon, 2 * np.pi)
         to_arc = np.abs(values - self.cut.point(np.array([0 * reach, reach]))).min(axis=0)
         distance = np.where(angles > reach, np.maximum(distance, to_arc - np.abs(moves)), distance)
-        doubt = (np.abs(M.center) + np.abs(M.slopes[:, 0])) * (1 - np.eye(values.shape[1])) + M.rest
-        clear = is_contraction(doubt / distance[:, :, None])
+        error_bound = (np.abs(M.center) + np.abs(M.slopes[:, 0])) * (
+            1 - np.eye(values.shape[1])
+        ) + M.remainder
+        clear = is_contraction(error_bound / distance[:, :, None])
 
         # The same test for the points of the circle that are not next to a resting eigenvalue.
         limit = np.where(high - low < SHORTEST_CELL * low, SAME_EIGENVALUE / 4, RESTING)
-        resting = (distance < limit) & (np.abs(moves) + rests < limit) & ~clear[:, None]
-        resting &= is_contraction(doubt / np.where(resting, 4 * limit, distance)[:, :, None])[
+        resting = (distance < limit) & (np.abs(moves) + remainders < limit) & ~clear[:, None]
+        resting &= is_contraction(error_bound / np.where(resting, 4 * limit, distance)[:, :, None])[
             :, None
         ]
         cells = np.nonzero(resting)[0]
-        clearly_outside = outside > 100 * TOUCHING + 8 * rests
+        clearly_outside = outside > 100 * TOUCHING + 8 * remainders
         columns = low[cells, 0], high[cells, 0], values[resting], clearly_outside[resting]
         self.records.append(np.rec.fromarrays(columns, _RECORD))
 
@@ -174,9 +186,11 @@ def _solve(cut: CutLoop, track: Array) -> PhaseCrossing | None:
     def follow(at: float) -> tuple[Array, complex, float]:
         """Return the repeated eigenvalue's members, the slope of their mean, and their rounding."""
         M = cut.enclose(np.array([at * (1 - PROBE)]), np.array([at * (1 + PROBE)]))
-        values, slopes, rests = (np.diag(X) for X in (M.center[0], M.slopes[0, 0], M.rest[0]))
+        values, slopes, remainders = (
+            np.diag(X) for X in (M.center[0], M.slopes[0, 0], M.remainder[0])
+        )
         group = np.argsort(np.abs(values - np.interp(at, middles, track["value"])))[:size]
-        return values[group], slopes[group].mean() / (at * PROBE), rests[group].max()
+        return values[group], slopes[group].mean() / (at * PROBE), remainders[group].max()
 
     def excess(at: float) -> float:
         return float(np.log(np.abs(follow(at)[0].mean())))
@@ -204,15 +218,15 @@ def _solve(cut: CutLoop, track: Array) -> PhaseCrossing | None:
     is_long = travel > SAME_EIGENVALUE and not is_steady
     if not (transversal or direction or is_long) and gap > TOUCHING + 4 * noise + scatter:
         return None
-    doubt = noise + scatter + EPS + transversal * abs(gap)
+    error_bound = noise + scatter + EPS + transversal * abs(gap)
     if transversal and not is_long:
-        shift = min(high - low, doubt / (abs(rise(at)) or EPS**4))
+        shift = min(high - low, error_bound / (abs(rise(at)) or EPS**4))
     else:
         shift = high - low if direction or is_long else 0.0
     # Undoing the shift of the circle stretches angles by less than this factor.
     angle, blur = (
         float(cut.angle(group.mean())),
-        2.2 * (doubt + shift * abs(slope) + is_long * travel),
+        2.2 * (error_bound + shift * abs(slope) + is_long * travel),
     )
     if angle + blur > 2 * np.pi:
         return PhaseCrossing(float(at), 0.0, direction, 0.0)  # it may be just past a full turn

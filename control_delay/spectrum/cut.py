@@ -7,10 +7,10 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.rounding import ROUNDING
 from ..evaluation.cells import Cells
-from ..evaluation.enclosure import Loop
+from ..evaluation.enclosure import SystemEnclosure
 from ..numerics.decoupling import MAX_CONDITION
 from ..numerics.stacks import invert
-from ..numerics.taylor import Enclosure
+from ..numerics.taylor import TaylorModel
 
 # Where the open loop may have poles on the axis, its eigenvalues `mu` are replaced by
 # ``(mu - conj(SHIFT)) / (1 - SHIFT mu)``, which keeps the unit circle and has no such poles. Any
@@ -29,10 +29,13 @@ CLUSTER = 1e-3
 class CutLoop:
     """A root is at ``j omega`` if an eigenvalue of this matrix is ``point(omega * tau)``."""
 
-    def __init__(self, loop: Loop, delay: int) -> None:
-        self.loop, self.is_cut = loop, np.arange(len(loop.model.tau)) == delay
-        self.channels = np.flatnonzero(loop.model.owner == delay)
-        alone = len(self.channels) == loop.model.nchannels and not loop.partition()[0].poles.size
+    def __init__(self, enclosure: SystemEnclosure, delay: int) -> None:
+        self.enclosure, self.is_cut = enclosure, np.arange(len(enclosure.model.tau)) == delay
+        self.channels = np.flatnonzero(enclosure.model.owner == delay)
+        alone = (
+            len(self.channels) == enclosure.model.nchannels
+            and not enclosure.partition[0].poles.size
+        )
         self.shift = 0j if alone else SHIFT
 
     def point(self, angle: Array) -> Array:
@@ -43,7 +46,7 @@ class CutLoop:
         """Return the phase, in ``[0, 2 pi)``, of the nearest points of the circle."""
         return np.angle(_shifted(values / np.abs(values), -self.shift)) % (2 * np.pi)
 
-    def enclose(self, low: Array, high: Array) -> Enclosure:
+    def enclose(self, low: Array, high: Array) -> TaylorModel:
         """Enclose the matrix between frequencies, in a basis that makes its center triangular."""
         s, step = 0.5j * (low + high), 0.5j * (high - low)
         M = self._matrix(s, step)
@@ -51,17 +54,21 @@ class CutLoop:
             return M
         V, inverse = _separating_basis(np.nan_to_num(M.center, posinf=0.0, neginf=0.0))
         if len(self.channels) > FEW_CHANNELS or len(s) > MANY_CELLS:
-            basis = np.tile(np.eye(self.loop.model.nchannels, dtype=complex), (2, len(s), 1, 1))
+            basis = np.tile(
+                np.eye(self.enclosure.model.nchannels, dtype=complex), (2, len(s), 1, 1)
+            )
             basis[:, :, self.channels[:, None], self.channels] = V, inverse
             return self._matrix(s, step, *basis)
-        rest = np.abs(inverse) @ (M.rest + ROUNDING * np.abs(M.center)) @ np.abs(V)
-        return Enclosure(inverse @ M.center @ V, inverse[:, None] @ M.slopes @ V[:, None], rest)
+        remainder = np.abs(inverse) @ (M.remainder + ROUNDING * np.abs(M.center)) @ np.abs(V)
+        return TaylorModel(
+            inverse @ M.center @ V, inverse[:, None] @ M.slopes @ V[:, None], remainder
+        )
 
-    def _matrix(self, s: Array, step: Array, *basis: Array) -> Enclosure:
+    def _matrix(self, s: Array, step: Array, *basis: Array) -> TaylorModel:
         """Close the cut delay through a constant, and read the loop matrix off the result."""
-        cells = Cells.along(s, step, self.loop.model.tau * ~self.is_cut)
+        cells = Cells.along(s, step, self.enclosure.model.tau * ~self.is_cut)
         phasors = cells.phasors * np.where(self.is_cut, self.shift or 1.0, 1.0)
-        K = self.loop.characteristic(replace(cells, phasors=phasors), *basis)
+        K = self.enclosure.characteristic(replace(cells, phasors=phasors), *basis)
         identity = np.eye(K.center.shape[1])
         if not self.shift:
             return identity - K

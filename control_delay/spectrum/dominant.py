@@ -8,11 +8,11 @@ from ..base import generic
 from ..base.arrays import Array
 from ..base.errors import AccuracyWarning, LimitError, UndecidedError
 from ..base.warn import warn_caller
-from ..evaluation.characteristic import Pencil
-from ..evaluation.enclosure import Loop
+from ..evaluation.characteristic import CharacteristicMatrix
+from ..evaluation.enclosure import SystemEnclosure
 from .count import count_in_window
 from .finder import FEW_ROOTS, RootFinder
-from .refine import RootSet
+from .root_set import RootSet
 
 # The following distances are in reciprocals of the longest delay.
 # Roots this far left of the rightmost one are not dominant.
@@ -101,7 +101,7 @@ def _near_chain(finder: RootFinder, floor: float) -> tuple[Array, float]:
 
 
 def lowest_roots(
-    source: Loop | Pencil,
+    source: SystemEnclosure | CharacteristicMatrix,
     found: RootSet,
     guesses: Callable[[float], Array],
     wanted: int,
@@ -117,11 +117,13 @@ def lowest_roots(
         found.add(guesses(radians), left - 3 / found.delay)
         roots = found.roots
         strip = roots[(roots.real > left) & (roots.real < right)]
-        heights = np.unique(np.r_[0.0, np.abs(strip.imag), radians / found.delay])
-        heights = heights[heights <= radians / found.delay]
-        start = min((wanted + 1) // 2, len(heights) - 2)
-        best = start + int(np.argmax(np.diff(heights)[start : start + 2]))
-        top = heights[best] + generic.MIDDLE * (heights[best + 1] - heights[best])
+        frequency_bounds = np.unique(np.r_[0.0, np.abs(strip.imag), radians / found.delay])
+        frequency_bounds = frequency_bounds[frequency_bounds <= radians / found.delay]
+        start = min((wanted + 1) // 2, len(frequency_bounds) - 2)
+        best = start + int(np.argmax(np.diff(frequency_bounds)[start : start + 2]))
+        top = frequency_bounds[best] + generic.MIDDLE * (
+            frequency_bounds[best + 1] - frequency_bounds[best]
+        )
         inside = strip[np.abs(strip.imag) < top]
         if count_in_window(source, left, right, top) == len(inside):
             return inside

@@ -14,7 +14,7 @@ from ..base.arrays import Array, balance
 from ..base.graph import cycles
 from ..base.rounding import EPS, ROUNDING
 from ..numerics.stacks import invert
-from .refine import CONVERGED, taken_apart
+from .root_set import CONVERGED, taken_apart
 
 # An eigenvalue is refined if its relative error may exceed this, and the norm is STIFF times it.
 ACCURATE = 1e-11

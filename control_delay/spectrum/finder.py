@@ -13,15 +13,16 @@ from ..base.arrays import Array
 from ..base.errors import LimitError, UndecidedError
 from ..base.graph import cycles
 from ..base.limits import MAX_ROOTS
-from ..evaluation.enclosure import Loop
-from ..model.pade import pade_matrices
+from ..evaluation.approximation import pade_matrices
+from ..evaluation.enclosure import SystemEnclosure
 from ..model.realization import Realization
 from ..numerics.batches import in_batches
 from ..numerics.box import PrecisionReached
-from .count import COUNT_BUDGET, count_right_of, line_height, loop_eigenvalues
+from .count import COUNT_BUDGET, count_right_of, least_frequency_bound, loop_eigenvalues
 from .eigenvalues import refined_eigenvalues
 from .neutral import chain_abscissa
-from .refine import LARGEST_EXPONENT, RootSet
+from .newton import LARGEST_EXPONENT
+from .root_set import RootSet
 
 # A Pade block of order `m` is a good guess up to ``(m - ORDER_OFFSET) / ORDER_PER_RADIAN`` radians.
 ORDER_PER_RADIAN = 0.6
@@ -39,10 +40,12 @@ class RootFinder:
     """The roots of a loop with positive, distinct delays and no inputs or outputs."""
 
     def __init__(self, model: Realization) -> None:
-        self.loop = Loop(model)
+        self.enclosure = SystemEnclosure(model)
         self.delay = float(model.channel_tau.max())
-        self.found = RootSet(self.loop.log_derivative, self.delay, _slowest_rate(self.loop))
-        self._heights: dict[float, tuple[float, bool]] = {}
+        self.found = RootSet(
+            self.enclosure.log_derivative, self.delay, _slowest_rate(self.enclosure)
+        )
+        self._frequency_bounds: dict[float, tuple[float, bool]] = {}
         # The first order is as high as it can be without dominating the cost of the eigenvalues.
         weight = float(model.channel_tau.sum()) / self.delay
         order = np.clip(max(12, 0.2 * model.order) / weight, 4, 12)
@@ -51,16 +54,16 @@ class RootFinder:
     @cached_property
     def chain(self) -> float:
         """The line that the rightmost neutral chain approaches."""
-        return chain_abscissa(self.loop.model, strong=False)
+        return chain_abscissa(self.enclosure.model, strong=False)
 
     def guesses(self, center: complex, radians: float) -> Array:
         """Return the upper roots of a Pade model that is good within ``radians / delay``."""
-        model = self.loop.model
+        model = self.enclosure.model
         orders = np.ceil(ORDER_PER_RADIAN * radians * model.tau / self.delay + ORDER_OFFSET)
         orders = np.minimum(orders, MAX_ORDER).astype(int)
         if model.Dzw.any():
             center += generic.OFFSET / self.delay  # keeps the approximants' own loop well-posed
-        elif (self.loop.rate + abs(center)) * self.delay < 1e-5:
+        elif (self.enclosure.rate + abs(center)) * self.delay < 1e-5:
             orders[:] = 0  # the blocks' fast poles would drown the system's in rounding
         orders[model.tau < 1e-6 * self.delay] = 0
         A = pade_matrices(model, orders, center if center.imag else center.real)[0]
@@ -97,15 +100,15 @@ class RootFinder:
                 omega = np.union1d(np.linspace(low, high, 16), best)
         self.search(complex(line, best), self.radians, line - 1 / self.delay)
 
-    def height(self, line: float) -> tuple[float, bool]:
-        """Return `line_height`, computed once per line."""
-        if line not in self._heights:
-            self._heights[line] = line_height(self.loop, line)
-        return self._heights[line]
+    def omega_max(self, line: float) -> tuple[float, bool]:
+        """Return `least_frequency_bound`, computed once per line."""
+        if line not in self._frequency_bounds:
+            self._frequency_bounds[line] = least_frequency_bound(self.enclosure, line)
+        return self._frequency_bounds[line]
 
     def _survey(self, line: float) -> Array:
         """Choose frequencies that show the loop gain on a line."""
-        top, poles = self.height(line)[0], self.loop.modes.poles
+        top, poles = self.omega_max(line)[0], self.enclosure.modes.poles
         nearest = np.abs(poles[np.argsort(np.abs(poles.real - line))[:24]].imag) * (1 + 1e-9)
         return np.union1d(
             np.geomspace(min(top / 2, 0.1 / self.delay), top, 64), nearest[nearest > 0]
@@ -113,15 +116,15 @@ class RootFinder:
 
     def _eigenvalues(self, s: Array, line: float | None = None) -> Array:
         return in_batches(
-            lambda part: loop_eigenvalues(self.loop, part, line), s, self.loop.entries
+            lambda part: loop_eigenvalues(self.enclosure, part, line), s, self.enclosure.entries
         )
 
     def estimate(self, line: float) -> float:
         """Estimate the number of roots right of a line, from where the loop gain exceeds one."""
         if -line * self.delay > LARGEST_EXPONENT / 3:
             return np.inf
-        most = self.height(line)[0] * self.loop.model.channel_tau.sum() / np.pi
-        if (most < 20 * FEW_ROOTS and self.loop.model.nchannels > 8) or most < FEW_ROOTS:
+        most = self.omega_max(line)[0] * self.enclosure.model.channel_tau.sum() / np.pi
+        if (most < 20 * FEW_ROOTS and self.enclosure.model.nchannels > 8) or most < FEW_ROOTS:
             return 0.0
         omega, shift = self._survey(line), 1e-6 / self.delay
         with np.errstate(all="ignore"):
@@ -134,15 +137,15 @@ class RootFinder:
 
     def count(self, line: float) -> int:
         """Count the roots right of a line that holds none."""
-        return count_right_of(self.loop, line, self.height(line)).roots
+        return count_right_of(self.enclosure, line, self.omega_max(line)).roots
 
     def complete(self, line: float, budget: int = COUNT_BUDGET) -> Array:
         """Return all roots right of a line that holds none."""
-        count = count_right_of(self.loop, line, self.height(line), budget)
+        count = count_right_of(self.enclosure, line, self.omega_max(line), budget)
         if count.roots > MAX_ROOTS:
             raise too_many(count.roots, line)
-        poles = self.loop.modes.poles if self._missing(line, count.roots) else np.zeros(0)
-        omega = np.r_[0.0, count.busy, np.abs(poles[poles.real > line].imag)]
+        poles = self.enclosure.modes.poles if self._missing(line, count.roots) else np.zeros(0)
+        omega = np.r_[0.0, count.candidates, np.abs(poles[poles.real > line].imag)]
         right = min(line / 2, 0.0)
         for real, growth in ((right, 2.0), (line, 3.0), (max(line, 0.0), 5.0), (right, 8.0)):
             radians = min(growth * self.radians, (MAX_ORDER - ORDER_OFFSET) / ORDER_PER_RADIAN)
@@ -196,12 +199,14 @@ class RootFinder:
         return self.complete(probe)
 
 
-def _slowest_rate(loop: Loop) -> float:
+def _slowest_rate(enclosure: SystemEnclosure) -> float:
     """Return the scale of the slowest roots, from the poles that sections of the loop show exactly."""
-    A = loop.model.A
+    A = enclosure.model.A
     sections = [A[np.ix_(block, block)] for block in cycles(A) if len(block) <= 2]
     rates = np.abs(np.concatenate([[], *map(np.linalg.eigvals, sections)]))
-    return float(rates[rates > SLOWEST_SHARE * loop.slow_rate].min(initial=loop.slow_rate))
+    return float(
+        rates[rates > SLOWEST_SHARE * enclosure.slow_rate].min(initial=enclosure.slow_rate)
+    )
 
 
 def too_many(count: float, line: float) -> LimitError:

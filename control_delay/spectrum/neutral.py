@@ -13,13 +13,14 @@ import scipy.optimize
 from ..base.arrays import Array
 from ..base.errors import UndecidedError
 from ..base.rounding import UNIT_RADIUS
-from ..evaluation.enclosure import Loop
+from ..evaluation.enclosure import SystemEnclosure
+from ..evaluation.operators import Operators
 from ..model.realization import Realization
 from ..model.structure import as_one_delay, common_base, neutral_channels
 from ..numerics.batches import batch_size
 from ..numerics.box import subdivide
 from ..numerics.stacks import is_contraction, spectral_radius
-from ..numerics.taylor import Enclosure
+from ..numerics.taylor import TaylorModel
 
 # Commensurate delays are unrolled into one of at most this many channels; beyond it they count as
 # independent, which can only move the chain to the right.
@@ -66,7 +67,7 @@ def is_strongly_stable(model: Realization) -> bool:
         return True
     if strong_radius(part, np.ones(len(part.tau))) >= UNIT_RADIUS:
         return False
-    feedthrough_bound(Loop(part), 0.0, strong=True)
+    feedthrough_bound(SystemEnclosure(part), 0.0, strong=True)
     return True
 
 
@@ -104,7 +105,7 @@ def _strong_abscissa(part: Realization) -> float:
         return float(np.log(radius) / tau[0])
 
     def excess(line: float) -> float:
-        return strong_radius(part, np.exp(-line * part.tau)) - 1
+        return strong_radius(part, Operators.of_delays(part).bound(line)) - 1
 
     near, far = 0.0, (np.log(radius) or 1e-9) / tau.max()
     while excess(far) * (radius - 1) > 0:
@@ -112,26 +113,28 @@ def _strong_abscissa(part: Realization) -> float:
         if abs(far) * (tau.max() if far < 0 else tau[tau > 0].min()) > 600:
             return float(np.sign(far) * np.inf)
     line = scipy.optimize.brentq(excess, near, far, xtol=1e-14 / tau.max())
-    feedthrough_bound(Loop(part), line + STRONG_PROOF_GAP / tau[tau > 0].min(), strong=True)
+    feedthrough_bound(
+        SystemEnclosure(part), line + STRONG_PROOF_GAP / tau[tau > 0].min(), strong=True
+    )
     return float(line)
 
 
-def channel_feedthrough(loop: Loop) -> Array:
+def channel_feedthrough(enclosure: SystemEnclosure) -> Array:
     """Return `Dzw` in the basis of ``loop.modes``."""
-    return loop.modes.D[loop.model.noutputs :, loop.model.ninputs :]
+    return enclosure.modes.D[enclosure.model.noutputs :, enclosure.model.ninputs :]
 
 
-def feedthrough_bound(loop: Loop, line: float, strong: bool) -> Array:
+def feedthrough_bound(enclosure: SystemEnclosure, line: float, strong: bool) -> Array:
     """Bound ``Z (I - Dzw Z)^-1``, ``Z = diag(exp(-s tau))``, entrywise on ``Re s >= line``.
 
     The bound is in the basis of ``loop.modes``; if `strong`, it holds for all phases. The line must
     be right of the chains: `UndecidedError` is raised if that cannot be proved.
     """
-    model = loop.model
-    moduli, identity = np.exp(-line * model.channel_tau), np.eye(model.nchannels)
+    model = enclosure.model
+    moduli, identity = enclosure.operators.bound(line), np.eye(model.nchannels)
     if not model.Dzw.any():
         return np.diag(moduli)
-    D = channel_feedthrough(loop) * moduli
+    D = channel_feedthrough(enclosure) * moduli
     if is_contraction(np.abs(D)):
         return moduli[:, None] * np.abs(np.linalg.inv(identity - np.abs(D)))
 
@@ -145,9 +148,11 @@ def feedthrough_bound(loop: Loop, line: float, strong: bool) -> Array:
 
     def examine(low: Array, high: Array) -> Array:
         turns = (high - low)[:, :, None] / 2 * mix[:, model.owner]
-        z = Enclosure.exponential(0.5j * (low + high) @ mix[:, model.owner], 1j * turns)
+        z = TaylorModel.exponential(0.5j * (low + high) @ mix[:, model.owner], 1j * turns)
         z = z.with_unit_discs(outside_chains)
-        unit = Enclosure(identity + 0 * z.center, 0 * z.slopes * identity, 0 * z.rest * identity)
+        unit = TaylorModel(
+            identity + 0 * z.center, 0 * z.slopes * identity, 0 * z.remainder * identity
+        )
         inverse = (identity - z * D).solve(unit)
         size = np.abs(inverse.center) + inverse.spread
         done = size.sum(axis=(1, 2)) < 4 * np.abs(inverse.center).sum(axis=(1, 2))

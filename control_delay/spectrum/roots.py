@@ -10,18 +10,11 @@ from ..base.arrays import Array, balance
 from ..base.errors import AccuracyWarning, UndecidedError
 from ..base.rounding import CANCELLED_LOOP, NEAR_AXIS, ROUNDING, SCATTER
 from ..base.warn import warn_caller
-from ..evaluation.enclosure import Loop
-from ..model.conditioning import condition
+from ..evaluation.characteristic import has_root_at_zero, hidden_axis_roots, is_root
+from ..evaluation.conditioning import condition
+from ..evaluation.enclosure import SystemEnclosure
 from ..model.realization import Realization
-from ..model.structure import (
-    has_root_at_zero,
-    hidden_axis_roots,
-    is_neutral,
-    is_root,
-    merge_equal_delays,
-    split_loops,
-    typical_rate,
-)
+from ..model.structure import is_neutral, merge_equal_delays, split_loops, typical_rate
 from ..numerics.box import PrecisionReached
 from ..numerics.stacks import solve
 from .count import count_right_of
@@ -29,7 +22,7 @@ from .dominant import CHAIN_GAPS, dominant_roots, lowest_roots
 from .eigenvalues import eigenvalues
 from .finder import FEW_ROOTS, RootFinder
 from .neutral import chain_abscissa, is_strongly_stable
-from .refine import rightmost_first
+from .root_set import rightmost_first
 
 # Without a line, a loop gives this many roots more than it has states.
 EXTRA_ROOTS = 5
@@ -57,8 +50,8 @@ def poles(model: Realization, line: float | None = None) -> Array:
 
 def _onto_axis(finder: RootFinder, roots: Array) -> Array:
     """Put the roots that rounding has scattered around a hidden mode on the axis back onto it."""
-    model, roots = finder.loop.model, roots.copy()
-    reach = SCATTER * (np.abs(roots) + finder.loop.slow_rate)
+    model, roots = finder.enclosure.model, roots.copy()
+    reach = SCATTER * (np.abs(roots) + finder.enclosure.slow_rate)
     if not ((np.abs(roots.real) < reach) & (roots.real != 0)).any():
         return roots
     for mode in hidden_axis_roots(model):
@@ -73,7 +66,7 @@ def _onto_axis(finder: RootFinder, roots: Array) -> Array:
 
 
 def _dominant(finder: RootFinder) -> tuple[Array, float]:
-    wanted, unit = finder.loop.model.order + EXTRA_ROOTS, 1 / finder.delay
+    wanted, unit = finder.enclosure.model.order + EXTRA_ROOTS, 1 / finder.delay
     if np.isinf(finder.chain):
         return dominant_roots(finder, wanted, finder.chain)
     # A chain has no rightmost members, so its lowest ones follow the roots that are clear of it.
@@ -88,7 +81,7 @@ def _dominant(finder: RootFinder) -> tuple[Array, float]:
     if len(clear) >= wanted:
         return clear, line
     lowest = lowest_roots(
-        finder.loop,
+        finder.enclosure,
         finder.found,
         lambda radians: finder.guesses(finder.chain, radians),
         wanted,
@@ -109,9 +102,9 @@ def spectral_abscissa(model: Realization, strong: bool = True) -> float:
         roots, _ = dominant_roots(finder, 1, max(chain, finder.chain))
         roots = _onto_axis(finder, np.r_[roots, finder.found.roots])
         best = max(best, roots.real.max(initial=-np.inf))
-    # A negative value reads as "stable", so one within the doubt about clusters and chains is proved.
-    doubt = max((CHAIN_GAPS[0] / finder.delay for finder in finders), default=0.0)
-    if -doubt < best < 0 and (strong or not is_neutral(model)) and not is_stable(model):
+    # A negative value reads as "stable", so one within the error of clusters and chains is proved.
+    error_bound = max((CHAIN_GAPS[0] / finder.delay for finder in finders), default=0.0)
+    if -error_bound < best < 0 and (strong or not is_neutral(model)) and not is_stable(model):
         return 0.0
     return float(best)
 
@@ -131,7 +124,10 @@ def count_unstable(model: Realization) -> int:
     """Count the roots right of the axis, which must hold none, without finding them."""
     rational, loops = split_loops(merge_equal_delays(model))
     count = sum(np.count_nonzero(eigenvalues(A).real >= 0) for A in rational)
-    return int(count + sum(count_right_of(Loop(merge_equal_delays(M)), 0.0).roots for M in loops))
+    return int(
+        count
+        + sum(count_right_of(SystemEnclosure(merge_equal_delays(M)), 0.0).roots for M in loops)
+    )
 
 
 def axis_frequency(model: Realization) -> float | None:
@@ -163,7 +159,7 @@ def _is_loop_stable(model: Realization) -> bool:
         return not has_unstable_root() and finder.count(0.0) == 0
     except PrecisionReached as error:
         finder.search(0.0, finder.radians, -0.1 / finder.delay)
-        return _not_shown(error, finder.found.roots, model, finder.loop.slow_rate)
+        return _not_shown(error, finder.found.roots, model, finder.enclosure.slow_rate)
 
 
 def _not_shown(error: PrecisionReached, roots: Array, model: Realization, rate: float) -> bool:
@@ -191,7 +187,7 @@ def is_hurwitz(A: Array) -> bool:
     # The count's entrywise bounds reach stiffer and less normal matrices than a norm does.
     model = condition(Realization.retarded(A, [], [])).model
     try:
-        return count_right_of(Loop(model), 0.0).roots == 0
+        return count_right_of(SystemEnclosure(model), 0.0).roots == 0
     except PrecisionReached as error:
         return _not_shown(error, values, model, 0.0)
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..evaluation.cells import Cells
-from ..evaluation.enclosure import Loop
+from ..evaluation.enclosure import SystemEnclosure
 from ..numerics.batches import batch_size
 from ..numerics.box import Assessment, Minimum, minimize
-from .bands import busy_bands
+from .bands import candidate_bands
 
 NEWTON_STEPS = 12
 NEWTON_STARTS = 6
@@ -27,13 +27,16 @@ PROBE = 1e-4
 SMALL_CELL = 2_000
 
 
-def cell_budget(loop: Loop, cells: int) -> int:
+def cell_budget(enclosure: SystemEnclosure, cells: int) -> int:
     """Scale a default budget down for large systems, to bound the time."""
-    return max(cells // 50, min(cells, cells * SMALL_CELL // max(loop.entries, 1)))
+    return max(cells // 50, min(cells, cells * SMALL_CELL // max(enclosure.entries, 1)))
 
 
 def project(
-    loop: Loop, cells_of: Callable[[Array, Array], Cells], points: Array, directions: Array
+    enclosure: SystemEnclosure,
+    cells_of: Callable[[Array, Array], Cells],
+    points: Array,
+    directions: Array,
 ) -> Array:
     """Move points onto roots on the axis, and return those that got there.
 
@@ -46,7 +49,7 @@ def project(
     along = directions / np.where(half > 0, half, 1.0)[:, None]
     for _ in range(NEWTON_STEPS):
         at = points[active]
-        slopes = loop.variation(cells_of(at - half[active], at + half[active]))[0].slopes
+        slopes = enclosure.variation(cells_of(at - half[active], at + half[active]))[0].slopes
         moves = np.einsum("bdp,bpij->bdij", along[active], slopes)
         gradient = np.trace(moves, axis1=2, axis2=3)
         exact = ~np.isfinite(gradient).all(axis=1)
@@ -71,9 +74,9 @@ def project(
 
 
 def search_phases(
-    loop: Loop,
+    enclosure: SystemEnclosure,
     moving: Array,
-    height: float,
+    omega_max: float,
     cost: Callable[[Array, Array], Array],
     *,
     rtol: float,
@@ -89,16 +92,16 @@ def search_phases(
     ``cost(low, high)`` bounds the cost from below on boxes of them. The other delays keep their
     values. If there is no such root, the minimum is infinite. Costs from `enough` up are of no
     interest, and cells below the frequency `lowest` are given up, leaving their bounds.
-    `bands` saves finding the `busy_bands` again.
+    `bands` saves finding the `candidate_bands` again.
     """
-    mix = np.eye(len(loop.model.tau))[moving]
-    fixed = loop.model.tau * ~mix.any(axis=0)
+    mix = np.eye(len(enclosure.model.tau))[moving]
+    fixed = enclosure.model.tau * ~mix.any(axis=0)
 
     def cells_of(low: Array, high: Array) -> Cells:
         return Cells.over_phases(low, high, fixed, mix)
 
     def assess(low: Array, high: Array, best: float) -> Assessment:
-        free, weights = loop.exclude_roots(cells_of(low, high))
+        free, weights = enclosure.exclude_roots(cells_of(low, high))
         bounds = np.where(free, np.inf, cost(low, high))
         weights[(high[:, 0] < lowest) & ((high - low)[:, 1:].max(axis=1) < 0.1)] = 0.0
         middle = (low + high) / 2
@@ -108,7 +111,9 @@ def search_phases(
             return Assessment(bounds, weights)
         scale = np.ones_like(middle[starts])
         scale[:, 0] = middle[starts, 0] / (1 + middle[starts, 0] * fixed.max())
-        roots = project(loop, cells_of, middle[starts], scale[:, None] * np.eye(scale.shape[1]))
+        roots = project(
+            enclosure, cells_of, middle[starts], scale[:, None] * np.eye(scale.shape[1])
+        )
         roots = roots[roots[:, 0] > lowest]
         roots[:, 1:] %= 2 * np.pi
         costs = cost(roots, roots)
@@ -116,12 +121,12 @@ def search_phases(
             return Assessment(bounds, weights)
         return Assessment(bounds, weights, costs.min(), roots[np.argmin(costs)])
 
-    low, high = bands or busy_bands(loop, loop.slow_rate / 10, height)
+    low, high = bands or candidate_bands(enclosure, enclosure.slow_rate / 10, omega_max)
     low, high = (
         np.pad(M, ((0, 0), (0, len(mix))), constant_values=v)
         for M, v in ((low, 0), (high, 2 * np.pi))
     )
-    batch = batch_size(loop.entries * (1 + len(mix)))
+    batch = batch_size(enclosure.entries * (1 + len(mix)))
     return minimize(
         assess, low, high, rtol=rtol, budget=budget, batch=batch, enough=enough, progress=progress
     )

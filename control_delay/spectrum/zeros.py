@@ -5,19 +5,19 @@ import scipy.linalg
 import scipy.optimize
 
 from ..base import generic
-from ..base.arrays import Array, is_singular, rank_factors
+from ..base.arrays import Array, assignment_potentials, is_singular, rank_factors
 from ..base.errors import LimitError, UndecidedError
 from ..base.rounding import CANCELLATION, ON_AXIS
 from ..base.warn import warn_caller
-from ..evaluation.characteristic import Pencil
+from ..evaluation.approximation import pade_matrices
+from ..evaluation.characteristic import CharacteristicMatrix
 from ..model.elimination import SingularEquations, solve_equations
-from ..model.pade import pade_matrices
 from ..model.realization import Realization
 from ..model.structure import balanced, merge_equal_delays, typical_rate
 from .dominant import lowest_roots
 from .finder import ORDER_OFFSET, ORDER_PER_RADIAN
 from .neutral import chain_abscissa
-from .refine import RootSet, rightmost_first
+from .root_set import RootSet, rightmost_first
 from .roots import EXTRA_ROOTS, ON_LINE, poles
 
 # Half the width of the strip searched when no zero is rightmost, in reciprocal delays.
@@ -47,10 +47,10 @@ def zeros(model: Realization, line: float | None = None) -> Array:
     if not model.matrix.size:
         return np.zeros(0, dtype=complex)
     model = balanced(merge_equal_delays(model))
-    pencil = _system_pencil(model)
-    if _is_always_singular(pencil, typical_rate(model)):
+    matrix = CharacteristicMatrix.with_inputs(model)
+    if _is_always_singular(matrix, typical_rate(model)):
         raise NoZeros("the transfer matrix is singular at every s, so it has no isolated zeros")
-    dynamics = _zero_dynamics(pencil)
+    dynamics = _zero_dynamics(matrix)
     if line is not None:
         if dynamics is None:
             raise LimitError(
@@ -59,14 +59,14 @@ def zeros(model: Realization, line: float | None = None) -> Array:
             )
         return poles(dynamics, line)
     if dynamics is None:
-        search = _Search(model, pencil)
+        search = _Search(model, matrix)
         listed = search.with_some_on_the_right(search.lowest())
         _warn_incomplete("a later path dominates at high frequency, which gives infinitely many")
         return listed
     listed, chain = poles(dynamics), chain_abscissa(dynamics, False)
     if np.isfinite(chain) and chain * model.tau.max() > -ON_AXIS:
         _warn_incomplete(f"infinitely many lie along Re s = {chain if chain > 0 else 0:.6g}")
-        return _Search(model, pencil).with_some_on_the_right(listed)
+        return _Search(model, matrix).with_some_on_the_right(listed)
     if not dynamics.nchannels or (np.isinf(chain) and not _is_right(listed).all()):
         return listed
     try:
@@ -87,10 +87,10 @@ def _warn_incomplete(reason: str) -> None:
 class _Search:
     """Newton's method on the system matrix, for zeros of which none is rightmost."""
 
-    def __init__(self, model: Realization, pencil: Pencil) -> None:
-        self.model, self.pencil, self.delay = model, pencil, float(model.tau.max())
+    def __init__(self, model: Realization, matrix: CharacteristicMatrix) -> None:
+        self.model, self.matrix, self.delay = model, matrix, float(model.tau.max())
         slow = min(1 / self.delay, typical_rate(model))
-        self.found = RootSet(pencil.log_derivative, self.delay, slow)
+        self.found = RootSet(matrix.log_derivative, self.delay, slow)
 
     def guesses(self, radians: float) -> Array:
         """Return the zeros of a Pade model that holds up to so many radians of the longest delay."""
@@ -109,7 +109,7 @@ class _Search:
             return values[np.abs(values) < 2 * radians / self.delay]
 
         wanted, width = self.model.order + EXTRA_ROOTS, STRIP / self.delay
-        return lowest_roots(self.pencil, self.found, near, wanted, -width, width)
+        return lowest_roots(self.matrix, self.found, near, wanted, -width, width)
 
     def _confirmed(self, points: Array) -> Array:
         """Keep the points beside which ``f'/f`` is about their multiplicity over the distance.
@@ -118,7 +118,7 @@ class _Search:
         """
         offset = SAME_ZERO * np.minimum(np.abs(points), PHASE_SCALE / self.delay)
         with np.errstate(all="ignore"):
-            return points[(offset * self.pencil.log_derivative(points + offset)).real > 0.5]
+            return points[(offset * self.matrix.log_derivative(points + offset)).real > 0.5]
 
     def with_some_on_the_right(self, listed: Array) -> Array:
         """Add the smallest zeros that are found right of the axis, unless the list has them."""
@@ -133,30 +133,22 @@ class _Search:
         return rightmost_first(np.r_[listed, right[gaps > SAME_ZERO * np.abs(right)]])
 
 
-def _system_pencil(model: Realization) -> Pencil:
-    """Return the system matrix in ``[x; u; z]``, whose determinant vanishes at the zeros."""
-    matrix, n = model.matrix, model.order
-    owner = np.r_[np.full(n + model.ninputs, -1), model.owner]
-    E = np.diag(np.arange(len(matrix)) < n).astype(float)
-    Ad = matrix * (owner == np.arange(len(model.tau))[:, None, None])
-    return Pencil(E, matrix * (owner < 0) - np.diag(owner >= 0), Ad, model.tau)
-
-
-def _is_always_singular(pencil: Pencil, rate: float) -> bool:
+def _is_always_singular(matrix: CharacteristicMatrix, rate: float) -> bool:
     points = rate * np.array([generic.DIRECTION, 0.0013 + 0.0011j])
     phasors = np.exp(
-        1j * np.outer([generic.PHASE, 1.4142], pencil.tau / pencil.tau.min(initial=np.inf))
+        1j * np.outer([generic.PHASE, 1.4142], matrix.tau / matrix.tau.min(initial=np.inf))
     )
-    return all(map(is_singular, pencil.at(points, phasors)))
+    return all(map(is_singular, matrix.at(points, phasors)))
 
 
-def _zero_dynamics(pencil: Pencil) -> Realization | None:
+def _zero_dynamics(matrix: CharacteristicMatrix) -> Realization | None:
     """Divide the dead time out of the determinant and realize the rest; None if it is advanced."""
-    size = len(pencil.A)
-    terms = np.concatenate([[pencil.E, pencil.A], pencil.Ad])
-    lags = np.where(terms != 0, np.r_[0.0, 0.0, pencil.tau][:, None, None], np.inf)
-    lags = lags - _dead_times(lags.min(axis=0))
-    tolerance = CANCELLATION * size * pencil.tau.max(initial=0.0)
+    size = len(matrix.A)
+    terms = np.concatenate([[matrix.E, matrix.A], matrix.Ad])
+    lags = np.where(terms != 0, np.r_[0.0, 0.0, matrix.tau][:, None, None], np.inf)
+    # Delays of rows and columns that leave no entry a negative lag, and the earliest term none.
+    lags = lags - np.add.outer(*assignment_potentials(lags.min(axis=0)))
+    tolerance = CANCELLATION * size * matrix.tau.max(initial=0.0)
     values = np.unique(np.r_[0.0, lags[np.isfinite(lags)].clip(0.0)])
     values = values[np.r_[True, np.diff(values) > tolerance]]
 
@@ -171,24 +163,7 @@ def _zero_dynamics(pencil: Pencil) -> Realization | None:
     stack = np.pad(top.reshape(2, size, -1), ((0, 0), (0, len(owner)), (0, 0)))
     stack[0, size:, :size] = np.vstack([np.zeros((0, size)), *(F for _, F in factors)])
     try:
-        dynamics = solve_equations(stack, size, int(pencil.E.sum()), values[1:], owner, None)
+        dynamics = solve_equations(stack, size, int(matrix.E.sum()), values[1:], owner, None)
     except SingularEquations:
         return None
     return None if dynamics.derivatives else dynamics
-
-
-def _dead_times(lags: Array) -> Array:
-    """Return row plus column delays that leave no entry a negative lag and one term none at all.
-
-    They are the dual solution of the assignment problem for the determinant's earliest term.
-    """
-    rows, columns = scipy.optimize.linear_sum_assignment(lags)
-    matched = lags[rows, columns]
-    of_column = np.zeros(len(lags))
-    for _ in range(len(lags)):
-        of_row = matched - of_column[columns]
-        lower = np.minimum(of_column, (lags - of_row[:, None]).min(axis=0))
-        if np.array_equal(lower, of_column):
-            break
-        of_column = lower
-    return (matched - of_column[columns])[:, None] + of_column

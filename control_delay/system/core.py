@@ -25,9 +25,9 @@ from ..bridge.operands import (
     to_typed,
 )
 from ..bridge.printing import describe
+from ..evaluation.approximation import pade_matrices
+from ..evaluation.conditioning import Conditioned, condition
 from ..model import algebra
-from ..model.conditioning import Conditioned, condition
-from ..model.pade import pade_matrices
 from ..model.realization import Realization
 from ..model.sizes import require_approximable, require_buildable, require_room
 from . import evaluation, frequency, independent, margins, radii, responses, spectrum

@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from ..base.checks import as_number
-from ..bridge import frequency_plots as figures
+from ..bridge import frequency_plots
 from ..bridge.frequency_data import DelayFrequencyResponse
 from ..frequency import classical
 
@@ -40,8 +40,10 @@ def frequency_response(
     [-159.6, -114681.5]
     """
     if omega is None:
-        omega = figures.frequency_grid([self], None, None, None)
-    return DelayFrequencyResponse.of(self, self._model, figures.as_frequencies(omega), squeeze)
+        omega = frequency_plots.frequency_grid([self], None, None, None)
+    return DelayFrequencyResponse.of(
+        self, self._model, frequency_plots.as_frequencies(omega), squeeze
+    )
 
 
 def bandwidth(self: DelayStateSpace, dbdrop: float = -3) -> float:
@@ -71,14 +73,14 @@ def bandwidth(self: DelayStateSpace, dbdrop: float = -3) -> float:
 
 def bode_plot(self: DelayStateSpace, omega: Any = None, *fmt: Any, **kwargs: Any) -> Any:
     """Draw the gain and the continuous phase; see `control_delay.bode_plot`."""
-    return figures.bode([self], omega, *fmt, **kwargs)
+    return frequency_plots.bode([self], omega, *fmt, **kwargs)
 
 
 def nyquist_plot(self: DelayStateSpace, omega: Any = None, **kwargs: Any) -> Any:
     """Draw the Nyquist curve; see `control_delay.nyquist_plot`."""
-    return figures.nyquist([self], omega, **kwargs)
+    return frequency_plots.nyquist([self], omega, **kwargs)
 
 
 def nichols_plot(self: DelayStateSpace, omega: Any = None, *fmt: Any, **kwargs: Any) -> Any:
     """Draw the gain against the continuous phase; see `control_delay.nichols_plot`."""
-    return figures.nichols([self], omega, *fmt, **kwargs)
+    return frequency_plots.nichols([self], omega, *fmt, **kwargs)

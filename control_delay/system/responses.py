@@ -9,7 +9,7 @@ import control as ct
 from ..base.checks import as_positive
 from ..bridge.time_arguments import as_times, with_aliases
 from ..bridge.time_requests import Request, output_times
-from ..model.minimal import minimal
+from ..evaluation.minimal import minimal
 from ..simulation.sampling import zero_order_hold
 
 if TYPE_CHECKING:

@@ -264,10 +264,10 @@ class Tube:
 
     def __init__(self, function, end, accuracy):
         fastest = np.abs(function.landmarks).max(initial=1 / end)
-        prompt = Function(function.ratio, function.delays)
-        prompt.dead_time, parts, span = 0.0, [], end
+        undelayed = Function(function.ratio, function.delays)
+        undelayed.dead_time, parts, span = 0.0, [], end
         while True:
-            times, values, error = step_response(prompt, span)
+            times, values, error = step_response(undelayed, span)
             bend = scipy.ndimage.maximum_filter1d(np.abs(np.diff(values, 2)), 5) / 4
             error = error + np.r_[bend[0], bend, bend[-1]] + accuracy
             last = len(parts) == 3 or span * fastest < 300

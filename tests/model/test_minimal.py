@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import control_delay as cd
-from control_delay.model.minimal import minimal
+from control_delay.evaluation.minimal import minimal
 from tests import systems
 
 s = ct.tf("s")

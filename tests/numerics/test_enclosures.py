@@ -5,7 +5,7 @@ import pytest
 
 import control_delay as cd
 from control_delay.evaluation.cells import Cells
-from control_delay.evaluation.enclosure import Loop
+from control_delay.evaluation.enclosure import SystemEnclosure
 from control_delay.model.pade import PadePhase
 from control_delay.numerics.box import Assessment, minimize, subdivide
 from control_delay.numerics.variation import Variation
@@ -26,8 +26,8 @@ def test_the_transfer_matrix_stays_inside_its_enclosure(kind, pade):
     middle, half = rng.uniform(1, 4, (400, 3)), 10 ** rng.uniform(-5, 0, (400, 3))
     cells = Cells.over_delays(middle - half, middle + half, np.zeros(2), np.eye(2), pade)
     with np.errstate(all="ignore"):
-        T = Loop(cd.DelayStateSpace(A, Ad, [0, 0], B, C)._model).transfer(cells)
-    valid = np.flatnonzero(np.isfinite(T.rest).all(axis=(1, 2)))
+        T = SystemEnclosure(cd.DelayStateSpace(A, Ad, [0, 0], B, C)._model).transfer(cells)
+    valid = np.flatnonzero(np.isfinite(T.remainder).all(axis=(1, 2)))
     assert len(valid) > 200
     for k in valid:
         t = np.clip(rng.uniform(-2, 2, 3), -1, 1)
@@ -35,7 +35,7 @@ def test_the_transfer_matrix_stays_inside_its_enclosure(kind, pade):
         tau = tau if pade is None else pade.lag(omega * np.array(tau)) / omega
         truth = oracles.response(A, Ad, tau, B, C, 0, 1j * omega)
         error = np.abs(truth - T.center[k] - np.tensordot(t, T.slopes[k], 1))
-        assert (error <= T.rest[k] + 1e-14 * np.abs(truth).max()).all()
+        assert (error <= T.remainder[k] + 1e-14 * np.abs(truth).max()).all()
 
 
 @pytest.mark.parametrize("order", [1, 2, 5])

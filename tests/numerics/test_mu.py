@@ -8,7 +8,7 @@ import slycot
 
 import control_delay as cd
 from control_delay.numerics.mu import Blocks, upper_bounds
-from control_delay.numerics.taylor import Enclosure
+from control_delay.numerics.taylor import TaylorModel
 from tests import oracles_radii
 
 
@@ -102,7 +102,7 @@ def test_a_scaling_bounds_a_whole_cell():
     rng, blocks = np.random.default_rng(4), Blocks([(2, 0), (1, 0)])
     center, slopes = random_complex(rng, 3, 3, 3), 0.05 * random_complex(rng, 3, 1, 3, 3)
     at_center, scalings = upper_bounds(center, blocks)
-    bounds = blocks.norm_bound(Enclosure(center, slopes, np.full((3, 3, 3), 0.01)), scalings)
+    bounds = blocks.norm_bound(TaylorModel(center, slopes, np.full((3, 3, 3), 0.01)), scalings)
     for t in np.linspace(-1, 1, 5):
         member = center + t * slopes[:, 0] + 0.01 * np.sign(random_complex(rng, 3, 3, 3))
         assert (oracles_radii.two_scalar_mu(member, 2, 91) <= bounds).all()

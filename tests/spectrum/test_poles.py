@@ -177,7 +177,7 @@ def test_too_many_roots_are_refused(monkeypatch):
 
 
 def test_a_list_that_disagrees_with_the_count_raises(monkeypatch):
-    monkeypatch.setattr("control_delay.spectrum.refine.RootSet.add", lambda *_: None)
+    monkeypatch.setattr("control_delay.spectrum.root_set.RootSet.add", lambda *_: None)
     with pytest.raises(cd.UndecidedError, match="argument principle"):
         cd.DelayStateSpace(0, -2, 1).poles(right_of=-1)
 

@@ -13,18 +13,18 @@ from ..base import generic
 from ..base.arrays import Array
 from ..base.graph import cycles, solve_along_graph
 from ..base.rounding import CANCELLATION, RANK_TOLERANCE, REDUCTION_ROUNDING, SAME_RESPONSE
-from .algebra import multiply
-from .dead_time import split_dead_time
-from .deflation import deflated
-from .realization import Realization
-from .structure import (
+from ..model.algebra import multiply
+from ..model.dead_time import split_dead_time
+from ..model.deflation import deflated
+from ..model.realization import Realization
+from ..model.structure import (
     balanced,
     compress_channels,
     connected_part,
-    is_root,
     merge_equal_delays,
     typical_rate,
 )
+from .characteristic import CharacteristicMatrix, is_root
 
 
 def minimal(model: Realization, tol: float | None = None) -> Realization:
@@ -71,8 +71,8 @@ def _dead_time_last(model: Realization) -> Realization | None:
     """Move a SISO system's delays as far on as they go; None if a delay's name would be lost."""
     if model.D.shape != (1, 1) or not model.order or not model.tau.any():
         return None
-    dead_time, prompt = split_dead_time(model)
-    moved = merge_equal_delays(multiply(Realization.delays([dead_time], [0]), prompt))
+    dead_time, undelayed = split_dead_time(model)
+    moved = merge_equal_delays(multiply(Realization.delays([dead_time], [0]), undelayed))
     moved = moved.marked_as_moved(copies=model.channels.max())
     if not any(model.names):
         return moved
@@ -96,7 +96,7 @@ def _reduce(model: Realization, tol: float | None) -> Realization:
 
 
 def _reduce_jointly(model: Realization, tol: float | None) -> Realization:
-    if not model.loop_matrix.size:
+    if not model.internal_matrix.size:
         return model
     unit = 2.0 ** -round(float(np.log2(typical_rate(model))))
     scaled = balanced(model.in_time_unit(unit))
@@ -120,8 +120,8 @@ def _reached_part(model: Realization, tol: float) -> Realization:
     """
     n, (p, m) = model.order, model.D.shape
     blocks = [np.arange(n), *(n + np.flatnonzero(model.owner == k) for k in np.unique(model.owner))]
-    stage = np.zeros(len(model.loop_matrix), dtype=int)
-    for k, nodes in enumerate(cycles(model.loop_matrix)):
+    stage = np.zeros(len(model.internal_matrix), dtype=int)
+    for k, nodes in enumerate(cycles(model.internal_matrix)):
         stage[nodes] = k
     kept, spans = [], []
     for block, Q in zip(blocks, _reached_bases(model, blocks, tol)):
@@ -159,7 +159,7 @@ def _echelon_basis(Q: Array, stage: Array, tol: float) -> tuple[Array, Array]:
 
 def _reached_bases(model: Realization, blocks: list[Array], tol: float) -> list[Array]:
     """Grow an orthonormal basis in each block until the loop matrix leads out of none."""
-    loop, inputs = model.loop_matrix, np.vstack([model.B, model.Dzu])
+    loop, inputs = model.internal_matrix, np.vstack([model.B, model.Dzu])
     bases = [np.zeros((len(block), 0)) for block in blocks]
     # Each entry holds images of new directions, and the size of the terms that made each image.
     waiting = [(inputs, np.abs(inputs))]
@@ -200,15 +200,14 @@ def _keeps_axis_poles(full: Realization, reduced: Realization) -> bool:
 
 def _same_response(full: Realization, reduced: Realization) -> bool:
     """Compare near every time scale of `full`, with arbitrary phases for the delays."""
-    phasors = np.exp(1j * (1.0 + np.arange(len(full.tau))) ** 2)
+    phasors = np.exp(-1j * (1.0 + np.arange(len(full.tau))) ** 2)
     rates = np.abs(np.r_[1.0, np.linalg.eigvals(full.A), 1 / full.tau[full.tau > 0]])
     octaves = np.unique(np.round(np.log2(rates[rates > CANCELLATION])))
 
     def response(model: Realization, s: complex) -> tuple[Array, Array]:
-        diagonal = np.r_[np.full(model.order, s), phasors[model.owner]]
-        inputs = np.vstack([model.B, model.Dzu])
-        signals = solve_along_graph(np.diag(diagonal) - model.loop_matrix, inputs)
-        outputs = np.hstack([model.C, model.Dyw])
+        matrix = CharacteristicMatrix.in_signals(model)
+        signals = solve_along_graph(matrix.at(s, phasors), np.vstack([model.B, model.Dzu]))
+        outputs = np.hstack([model.C, model.Dyw]) * matrix.by_column(phasors)
         return outputs @ signals, np.abs(outputs) @ np.abs(signals)
 
     for s in 2.0**octaves * generic.DIRECTION:

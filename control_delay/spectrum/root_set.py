@@ -1,14 +1,15 @@
-"""Refine guesses into roots: Newton for simple ones, contour moments for clusters."""
+"""Collect the roots that guesses lead to, and resolve their clusters by contour moments."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ..base import generic
 from ..base.arrays import Array
 from ..base.rounding import EPS, NEGLIGIBLE_PART
+from .newton import newton
 
-NEWTON_STEPS = 14
 ABERTH_STEPS = 60
 
 # Rounding alone does not make the Newton steps at all roots of a cluster fall by this factor.
@@ -31,9 +32,6 @@ NEIGHBOURS = 2e-3
 CIRCLE_POINTS = 24
 # A contour integral this close to a whole number is a count of the roots inside.
 WHOLE_NUMBER = 1e-3
-
-# exp(-s tau) overflows not far beyond this exponent.
-LARGEST_EXPONENT = 600.0
 
 
 class RootSet:
@@ -111,27 +109,8 @@ class RootSet:
         return share * (np.abs(s) + 1e-2 * self.slow)
 
     def _newton(self, s: Array, left: float) -> tuple[Array, Array]:
-        """Return the last iterates and steps: zero where converged, infinite where given up."""
-        sizes, active = np.full(len(s), np.inf), np.arange(len(s))
-        left = max(left, -LARGEST_EXPONENT / self.delay)
-        for _ in range(NEWTON_STEPS):
-            strayed = ~(s[active].real > left) | ~np.isfinite(s[active])
-            sizes[active[strayed]] = np.inf
-            if not (active := active[~strayed]).size:
-                break
-            slope = self.log_derivative(s[active])
-            step = np.where(np.isfinite(slope), -1 / slope, 0.0)
-            # Far left the exponentials dominate, and the way back from there is slow.
-            room = np.maximum(s[active].real, 0.0) + 2 / self.delay
-            step *= room / np.maximum(-step.real, room)
-            s[active] += step
-            size, before = np.abs(step), sizes[active]
-            quadratic = np.isfinite(before) & (size < 1e-3 * before)
-            error = np.where(quadratic, size * (size / before) ** 2, size)
-            done = error <= self._tolerance(s[active], CONVERGED)
-            sizes[active] = np.where(done, 0.0, size)
-            active = active[~done]
-        return s, sizes
+        tolerance = partial(self._tolerance, share=CONVERGED)
+        return newton(self.log_derivative, s, tolerance, self.delay, lambda *_: left)
 
     def _tidy(self, s: Array) -> Array:
         """Put roots that are within rounding of an axis on it."""

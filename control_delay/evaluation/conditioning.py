@@ -16,8 +16,8 @@ from ..base import generic
 from ..base.arrays import Array, balance
 from ..base.graph import cycles, reachable
 from ..base.rounding import CANCELLATION
-from .realization import Realization
-from .structure import has_root_at_zero
+from ..model.realization import Realization
+from .characteristic import has_root_at_zero
 
 # A block is ill-conditioned if its resolvent magnifies the rounding of its entries this much.
 ILL_CONDITIONED = 1e6
