@@ -50,15 +50,15 @@ def reachable(links: Array, start: Array) -> Array:
     return reached
 
 
-def solve_along_graph(matrix: Array, right: Array, blocks: list[Array] | None = None) -> Array:
+def solve_along_graph(matrix: Array, right: Array) -> Array:
     """Solve ``matrix @ X = right`` block by block, so that `X` is zero where no path leads.
 
-    Pivoting across the blocks would leave rounding there. `blocks` saves finding the `cycles`.
+    Pivoting across the blocks would leave rounding there.
     """
     X = np.zeros(right.shape, np.result_type(matrix, right, float))
     if np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()) == len(matrix):
         return X + right / matrix.diagonal()[:, None]
-    for block in cycles(matrix) if blocks is None else blocks:
+    for block in cycles(matrix):
         rows = matrix[block]
         inflow = clean_sum(right[block], -clean_product(rows, X))
         if inflow.any():

@@ -28,8 +28,10 @@ CONTRACTION_MARGIN = 1e-10
 # The error in a coefficient of a product of polynomials, for each degree.
 PRODUCT_ROUNDING = 4 * EPS
 
-# Conversions from a state space leave an integrator this far off, relative to the fastest root.
-CONVERSION_ROUNDING = 16 * EPS
+# Conversions from a state space leave an integrator this far off, relative to the fastest pole. A double
+# one is off by the root of that, which is the most by which putting it back may change a response.
+CONVERSION_ROUNDING = 4 * EPS
+NEGLIGIBLE_DAMPING = 1e-7
 
 # Roots of different polynomials that are this close were typed as one. That allows each a condition
 # number of some thousands.

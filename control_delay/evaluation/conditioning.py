@@ -53,7 +53,7 @@ def condition(model: Realization) -> Conditioned:
     blocks = [
         block
         for block in cycles(model.A)
-        if 1 < len(block) <= LARGEST_BLOCK and _is_worth_changing(model.A[np.ix_(block, block)])
+        if 1 < len(block) <= LARGEST_BLOCK and _is_worth_changing(model, block)
     ]
     if not blocks or has_root_at_zero(model):
         return Conditioned(model)
@@ -92,16 +92,30 @@ def _settle_fast_modes(table: Array, n: int, fast: Array) -> None:
         table[:, slow] += table[:, fast] @ held
 
 
-def _is_worth_changing(A: Array) -> bool:
+def _is_worth_changing(model: Realization, block: Array) -> bool:
     """Tell whether a block is ill-conditioned, yet has no mode within rounding of the axis."""
-    A = balance(A)[0]
+    A = balance(model.A[np.ix_(block, block)])[0]
     modes = np.linalg.eigvals(A)
     rates = np.abs(modes)
     if np.abs(A).max() < np.sqrt(ILL_CONDITIONED) * rates.min():
         return False
-    if _magnification(A, rates * generic.DIRECTION) < ILL_CONDITIONED:
+    if not _magnification(A, 1j * modes.imag) * CANCELLATION < 1:
         return False
-    return _magnification(A, 1j * modes.imag) * CANCELLATION < 1
+    points = rates * generic.DIRECTION
+    loss = max(_magnification(A, points), _cancellation(model, block, points[np.argmin(rates)]))
+    return loss >= ILL_CONDITIONED
+
+
+def _cancellation(model: Realization, block: Array, s: complex) -> float:
+    """Return by how much the terms of what is read from a block exceed their sum."""
+    matrix = model.matrix
+    rows, columns = (np.setdiff1d(np.arange(size), block) for size in matrix.shape)
+    into, out_of = matrix[np.ix_(block, columns)], matrix[np.ix_(rows, block)]
+    states = np.linalg.solve(s * np.eye(len(block)) - matrix[np.ix_(block, block)], into)
+    direct = matrix[np.ix_(rows, columns)]
+    terms, values = np.abs(out_of) @ np.abs(states) + np.abs(direct), out_of @ states + direct
+    shows = np.abs(values) > CANCELLATION * terms
+    return float((terms[shows] / np.abs(values[shows])).max(initial=1.0))
 
 
 def _magnification(A: Array, points: Array) -> float:

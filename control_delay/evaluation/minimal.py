@@ -34,7 +34,7 @@ def minimal(model: Realization, tol: float | None = None) -> Realization:
     removes more. In a SISO system, delays are also moved out from between a pole and its zero.
 
     `tol` is the relative size below which a direction counts as hidden. Without it, a reduction is
-    made only if the response is the same up to rounding.
+    made only if the response is the same up to rounding; with it, up to the root of `tol`.
     """
     if model.derivatives:
         return minimal_states(model)
@@ -90,7 +90,7 @@ def _reduce(model: Realization, tol: float | None) -> Realization:
     """Take turns between states and channels, since copies of either can hide those of the other."""
     while True:
         smaller = connected_part(deflated(compress_channels(model)))
-        if smaller.matrix.shape == model.matrix.shape or not _is_faithful(model, smaller):
+        if smaller.matrix.shape == model.matrix.shape:
             return _reduce_jointly(model, tol)
         model = smaller
 
@@ -100,6 +100,7 @@ def _reduce_jointly(model: Realization, tol: float | None) -> Realization:
         return model
     unit = 2.0 ** -round(float(np.log2(typical_rate(model))))
     scaled = balanced(model.in_time_unit(unit))
+    allowed = SAME_RESPONSE if tol is None else max(SAME_RESPONSE, np.sqrt(tol))
     # A stiff system can have real directions below the usual tolerance, so a finer one is next.
     for level in (RANK_TOLERANCE, RANK_TOLERANCE / 1000) if tol is None else (tol,):
         reduced = scaled
@@ -107,7 +108,7 @@ def _reduce_jointly(model: Realization, tol: float | None) -> Realization:
             reduced = connected_part(_reached_part(reduced, level)).transposed()
         if reduced.matrix.shape == model.matrix.shape:
             break
-        if _keeps_axis_poles(scaled, reduced) and (tol or _same_response(scaled, reduced)):
+        if _keeps_axis_poles(scaled, reduced) and _same_response(scaled, reduced, allowed):
             return reduced.in_time_unit(1 / unit)
     return model
 
@@ -181,11 +182,6 @@ def _reached_bases(model: Realization, blocks: list[Array], tol: float) -> list[
     return bases
 
 
-def _is_faithful(full: Realization, reduced: Realization) -> bool:
-    unit = 2.0 ** -round(float(np.log2(typical_rate(full))))
-    return _same_response(*(balanced(model.in_time_unit(unit)) for model in (full, reduced)))
-
-
 def _keeps_axis_poles(full: Realization, reduced: Realization) -> bool:
     """Tell whether each root of `full` on the axis is in `reduced` exactly, or clearly not at all."""
 
@@ -198,7 +194,7 @@ def _keeps_axis_poles(full: Realization, reduced: Realization) -> bool:
     )
 
 
-def _same_response(full: Realization, reduced: Realization) -> bool:
+def _same_response(full: Realization, reduced: Realization, allowed: float) -> bool:
     """Compare near every time scale of `full`, with arbitrary phases for the delays."""
     phasors = np.exp(-1j * (1.0 + np.arange(len(full.tau))) ** 2)
     rates = np.abs(np.r_[1.0, np.linalg.eigvals(full.A), 1 / full.tau[full.tau > 0]])
@@ -212,6 +208,6 @@ def _same_response(full: Realization, reduced: Realization) -> bool:
 
     for s in 2.0**octaves * generic.DIRECTION:
         value, terms = response(full, s)
-        if (np.abs(response(reduced, s)[0] - value) > SAME_RESPONSE * terms).any():
+        if (np.abs(response(reduced, s)[0] - value) > allowed * terms).any():
             return False
     return True

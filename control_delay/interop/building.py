@@ -70,6 +70,7 @@ def add_delay(sys: Any, input: Any = None, output: Any = None, io: Any = None) -
     io : (outputs, inputs) array_like, optional
         A delay for each entry of the transfer matrix, listed row by row in ``tau``. The system
         must be free of delays. Entries share a mode only along a row or along a column.
+        Should it vary in time, a delay follows its entry in a matrix, and leads a SISO system.
 
     Examples
     --------

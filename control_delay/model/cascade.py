@@ -6,7 +6,6 @@ matter of the graph. The states nearest to the output come first, so that elimin
 pivoting is plain back substitution.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import zip_longest
 
@@ -15,8 +14,12 @@ import numpy as np
 from ..base.arrays import Array, clean_sum
 from ..base.rounding import SAME_POLE
 from .algebra import in_series
-from .polynomials import factor_of, product, typed_roots
+from .polynomials import factor_of, product, typed_poles, typed_roots, without_factors
 from .realization import Realization
+
+# A zero this far beyond all poles is taken at the output. It is often noise from a conversion, and in
+# a section it would all but cut the chain.
+FAR_ZERO = 1e3
 
 
 @dataclass
@@ -41,33 +44,39 @@ def from_fraction(numerator: Array, denominator: Array) -> Realization:
     denominator = np.trim_zeros(denominator, "f")
     if len(denominator) <= 3:
         return _chain(numerator / denominator[0], [denominator / denominator[0]])
-    return as_cascade(numerator, denominator, typed_roots(denominator))
+    # A pole within a conversion's rounding of the axis stays in the companion form, which shows that.
+    poles = typed_roots(denominator)
+    if poles is not None and not np.array_equal(poles, typed_poles(denominator)):
+        poles = None
+    return in_a_row([part for _, part in as_sections(numerator, denominator, poles)])
 
 
-def as_cascade(
-    numerator: Array,
-    denominator: Array,
-    poles: Array | None,
-    place: Callable[[complex], float] = lambda pole: 0.0,
-) -> Realization:
-    """Realize a quotient whose `poles` are known; those of lower `place` come nearer the input.
+def as_sections(
+    numerator: Array, denominator: Array, poles: Array | None
+) -> list[tuple[complex, Realization]]:
+    """Return the sections of a quotient with known `poles`, input first, each with its first pole.
 
-    Where the roots are not known, the result is a single section in companion form.
+    The last one is the gain, with the zeros for which there are no poles; its pole is NaN. Where
+    the roots are not known, it is the only section, in companion form.
     """
     numerator, denominator = (np.trim_zeros(p, "f") for p in (numerator, denominator))
-    zeros = typed_roots(numerator) if len(numerator) else np.zeros(0)
+    others, cancelled = without_factors(numerator, np.zeros(0) if poles is None else poles)
+    zeros = typed_roots(others) if len(numerator) else np.zeros(0)
     if poles is None or zeros is None or not len(poles):
-        return _chain(numerator / denominator[0], [denominator / denominator[0]])
-    sections, spare = _sections(poles.tolist(), [same_root(zero, poles) for zero in zeros])
-    gain = numerator[0] / denominator[0] if len(numerator) else 0.0
-    parts = []
-    for section in sorted(sections, key=lambda section: place(section.poles[0])):
+        return [(np.nan, _chain(numerator / denominator[0], [denominator / denominator[0]]))]
+    sections, spare = _sections(poles.tolist(), [*cancelled, *zeros.tolist()])
+    gain, parts = numerator[0] / denominator[0] if len(numerator) else 0.0, []
+    for section in sections:
         top, factors = product(list(map(factor_of, section.zeros))), map(factor_of, section.poles)
         # A power of two gives the section a gain near one at its own frequency, without rounding.
         scale = 2.0 ** (np.frexp(abs(section.poles[0]))[1] * section.relative_degree)
-        parts.append(_chain(scale * top, list(factors)))
+        parts.append((section.poles[0], _chain(scale * top, list(factors))))
         gain /= scale
-    parts.append(_chain(gain * product(list(map(factor_of, spare))), []))
+    return [*parts, (np.nan, _chain(gain * product(list(map(factor_of, spare))), []))]
+
+
+def in_a_row(parts: list[Realization]) -> Realization:
+    """Connect SISO systems in series, input first."""
     model = parts[0]
     for part in parts[1:]:
         model = in_series(part, model, reverse=False)
@@ -75,10 +84,15 @@ def as_cascade(
 
 
 def same_root(root: complex, known: Array) -> complex:
-    """Return the known root that equals this one up to rounding and is on its side, else itself."""
-    is_same = np.abs(known - root) <= SAME_POLE * abs(root)
-    is_same &= np.sign(known.real) == np.sign(root.real)
+    """Return the first known root that is the same as this one, else itself."""
+    is_same = are_same_root(known, root)
     return complex(known[is_same][0] if is_same.any() else root)
+
+
+def are_same_root(roots: Array, root: complex) -> Array:
+    """Mark the roots that equal one up to rounding, and are on its side of the axis."""
+    is_near = np.abs(roots - root) <= SAME_POLE * abs(root)
+    return is_near & (np.sign(roots.real) == np.sign(root.real))
 
 
 def _degree(root: complex) -> int:
@@ -86,16 +100,19 @@ def _degree(root: complex) -> int:
 
 
 def _sections(poles: list[complex], zeros: list[complex]) -> tuple[list[_Section], list[complex]]:
-    """Put each zero beside a pole near it, and return those for which there is no room.
+    """Put each zero beside a pole near it, and return those that have none, or no room there.
 
     Sections with and without feedthrough alternate, so that few signals are sums of many terms.
     The slowest lags are at the ends, where the derivative of a fast one would be a small difference.
     """
     sections, spare = [_Section([pole]) for pole in sorted(poles, key=abs)], []
+    reach = FAR_ZERO * max(map(abs, poles)) or np.inf
     for zero in sorted(zeros, key=lambda zero: (-_degree(zero), zero not in poles, abs(zero))):
         free = sorted((x for x in sections if x.relative_degree), key=lambda x: x.distance(zero))
         lone = [x for x in free if x.relative_degree == 1]
-        if free and free[0].relative_degree >= _degree(zero):
+        if abs(zero) > reach:
+            spare.append(zero)
+        elif free and free[0].relative_degree >= _degree(zero):
             free[0].zeros.append(zero)
         elif len(lone) > 1:
             sections = [x for x in sections if x is not lone[1]]

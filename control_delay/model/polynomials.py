@@ -9,10 +9,17 @@ from dataclasses import dataclass
 from functools import lru_cache, reduce
 
 import numpy as np
+from scipy.signal import lfilter
 
 from ..base import generic
 from ..base.arrays import Array, frozen
-from ..base.rounding import CONVERSION_ROUNDING, EPS, PRODUCT_ROUNDING
+from ..base.rounding import (
+    CONVERSION_ROUNDING,
+    EPS,
+    NEGLIGIBLE_DAMPING,
+    PRODUCT_ROUNDING,
+    RANK_TOLERANCE,
+)
 
 # Clouds of roots that run into each other can pass for repeated roots one by one, and not together.
 # So ever more distance from the other roots is asked of them.
@@ -70,6 +77,51 @@ def typed_roots(polynomial: Array) -> Array | None:
     return _typed_roots(tuple((polynomial / polynomial[0]).tolist()))
 
 
+def typed_poles(denominator: Array) -> Array | None:
+    """Return `typed_roots`, with poles that a conversion has rounded off the axis put back on it.
+
+    Their real part is rounding beside the fastest pole. It must also be negligible beside their own
+    modulus, or that beside the next pole, so that the response stays the same.
+    """
+    if (roots := typed_roots(denominator)) is None:
+        return None
+    sizes, real = np.abs(roots), np.abs(roots.real)
+    following = np.where(sizes > 2 * sizes[:, None], sizes, np.inf).min(axis=1, initial=np.inf)
+    negligible = real <= NEGLIGIBLE_DAMPING * sizes
+    negligible |= np.isfinite(following) & (sizes <= NEGLIGIBLE_DAMPING * following)
+    is_rounding = real <= CONVERSION_ROUNDING * sizes.max(initial=0.0)
+    return np.where(is_rounding & negligible, 1j * roots.imag, roots)
+
+
+def without_factors(polynomial: Array, roots: Array) -> tuple[Array, list[complex]]:
+    """Divide out those of the `roots` that the polynomial has up to rounding, and list them.
+
+    Its own computed roots would not tell: beside a repeated one they are off by far more.
+    """
+    found = []
+    for root in roots[roots != 0]:
+        factor = factor_of(root)
+        if len(polynomial) < len(factor):
+            continue
+        if _vanishes(polynomial, RANK_TOLERANCE * np.abs(polynomial), root):
+            polynomial = _quotient(polynomial, factor)
+            found.append(complex(root))
+    return polynomial, found
+
+
+def _quotient(polynomial: Array, factor: Array) -> Array:
+    """Divide by a factor from both ends, and take each coefficient from the end that rounds less."""
+    count = len(polynomial) - len(factor) + 1
+
+    def divide(p: Array, f: Array) -> tuple[Array, Array]:
+        growth = np.abs(f) * np.r_[1.0, -np.ones(len(f) - 1)]
+        return lfilter([1.0], f, p[:count]), lfilter([1.0], growth, np.abs(p[:count]))
+
+    forward, forward_terms = divide(polynomial, factor)
+    backward, backward_terms = divide(polynomial[::-1], factor[::-1])
+    return np.where(forward_terms <= backward_terms[::-1], forward, backward[::-1])
+
+
 @lru_cache(maxsize=1024)
 def _typed_roots(monic: tuple[float, ...]) -> Array | None:
     core = np.trim_zeros(np.array(monic), "b")
@@ -93,7 +145,6 @@ def _roots_of_scaled(p: Array) -> Array | None:
         factors = _fit(p, [_first_factor(p, allowed, *cluster) for cluster in structure])
         if factors is not None:
             roots = np.concatenate([np.tile(_roots_of_factor(f), f.power) for f in factors])
-            roots.real[np.abs(roots.real) <= CONVERSION_ROUNDING * np.abs(roots).max()] = 0.0
             if not any(root.real and _reaches_axis(p, allowed, root) for root in set(roots)):
                 return roots
     return None

@@ -1,20 +1,22 @@
 """Realizations of transfer matrices, with and without dead times."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 
 import numpy as np
 
 from ..base.arrays import Array
 from ..base.graph import cycles
 from .algebra import append, connect, in_series
-from .cascade import as_cascade, from_fraction, same_root
+from .cascade import as_sections, from_fraction, in_a_row, same_root
 from .deflation import deflated
-from .polynomials import typed_roots
+from .polynomials import typed_poles
 from .realization import Realization
 from .structure import connected_part
 
 Reduction = Callable[[Realization], Realization]
+
+# The sections of an entry, input first: those up to the poles that its row shares, and the others.
+Halves = tuple[list[Realization], list[Realization]]
 Polynomials = Sequence[Sequence[Array]]
 
 
@@ -33,32 +35,34 @@ def from_fractions(numerators: Polynomials, denominators: Polynomials) -> Realiz
     """
     if len(numerators) == len(numerators[0]) == 1:
         return from_fraction(numerators[0][0], denominators[0][0])
-    return deflated(from_entries(_cascades(numerators, denominators)), keep_one=True)
+    entries = _entries(numerators, denominators)
+    cascades = [[in_a_row(first + last) for first, last in row] for row in entries]
+    return deflated(from_entries(cascades), keep_one=True)
 
 
-def _cascades(numerators: Polynomials, denominators: Polynomials) -> list[list[Realization]]:
-    """Realize each entry, with one value for each pole that they share."""
+def _entries(numerators: Polynomials, denominators: Polynomials) -> list[list[Halves]]:
+    """Split each entry into sections, with one value for each pole that entries share.
+
+    What a column shares comes first and what a row shares last, because copies merge exactly there.
+    """
     p, m = len(numerators), len(numerators[0])
     poles, known = {}, np.zeros(0, dtype=complex)
     for i, j in np.ndindex(p, m):
-        if (roots := typed_roots(np.trim_zeros(denominators[i][j], "f"))) is not None:
+        if (roots := typed_poles(np.trim_zeros(denominators[i][j], "f"))) is not None:
             poles[i, j] = np.array([same_root(root, known) for root in roots], dtype=complex)
             known = np.union1d(known, poles[i, j])
 
-    def place(i: int, j: int, pole: complex) -> int:
-        """Put what a column shares first and what a row shares last, where copies merge exactly."""
-        in_row = sum(pole in poles.get((i, k), ()) for k in range(m))
-        return in_row - sum(pole in poles.get((k, j), ()) for k in range(p))
+    def halves(i: int, j: int) -> Halves:
+        def place(section: tuple[complex, Realization]) -> int:
+            in_row = sum(section[0] in poles.get((i, k), ()) for k in range(m))
+            return in_row - sum(section[0] in poles.get((k, j), ()) for k in range(p))
 
-    return [
-        [
-            as_cascade(
-                numerators[i][j], denominators[i][j], poles.get((i, j)), partial(place, i, j)
-            )
-            for j in range(m)
-        ]
-        for i in range(p)
-    ]
+        *sections, (_, gain) = as_sections(numerators[i][j], denominators[i][j], poles.get((i, j)))
+        parts, first = [part for _, part in sorted(sections, key=place)], len(sections)
+        first -= sum(place(section) > 0 for section in sections)
+        return parts[:first], [*parts[first:], gain]
+
+    return [[halves(i, j) for j in range(m)] for i in range(p)]
 
 
 def from_delayed_fractions(
@@ -66,27 +70,24 @@ def from_delayed_fractions(
 ) -> Realization:
     """Do what `with_entry_delays` does, from the entries as they were typed.
 
-    The entries of a column can share a mode if their delays follow them, and those of a row if their
-    delays come first. So an entry's delay may also come first for its sake alone.
+    The entries of a column can share a mode ahead of their delays, and those of a row behind them.
+    So the delays may also stand between the two kinds.
     """
-    entries = _cascades(numerators, denominators)
+    entries = _entries(numerators, denominators)
 
-    def with_delays(comes_first: Array) -> Realization:
-        delayed = [list(row) for row in entries]
-        for i, j in np.ndindex(tau.shape):
-            line = Realization.delays([tau[i, j]], [0])
-            line = line.marked_as_moved() if comes_first[i, j] else line
-            delayed[i][j] = in_series(line, entries[i][j], reverse=bool(comes_first[i, j]))
-        return deflated(from_entries(delayed))
+    def with_delays(place: str) -> Realization:
+        def delayed(first: list[Realization], last: list[Realization], tau: float) -> Realization:
+            parts, line = first + last, Realization.delays([tau], [0])
+            at = {"after": len(parts), "before": 0, "between": len(first)}[place]
+            is_moved = any(part.order or part.derivatives for part in parts[at:])
+            return in_a_row(
+                [*parts[:at], line.marked_as_moved() if is_moved else line, *parts[at:]]
+            )
 
-    undamped = np.array([[count_undamped(entry) > 0 for entry in row] for row in entries])
-    row_shares_more = undamped.sum(axis=1, keepdims=True) > undamped.sum(axis=0)
-    choices = [
-        np.zeros_like(undamped),
-        np.ones_like(undamped),
-        undamped & row_shares_more,
-    ]
-    return min(map(with_delays, choices[: 2 + choices[2].any()]), key=_redundancy)
+        rows = [[delayed(*entry, t) for entry, t in zip(*pair)] for pair in zip(entries, tau)]
+        return deflated(from_entries(rows))
+
+    return min(map(with_delays, ("after", "before", "between")), key=_redundancy)
 
 
 def with_entry_delays(model: Realization, tau: Array, reduce: Reduction) -> Realization:

@@ -68,6 +68,16 @@ def test_a_controller_from_mixsyn(mixed_sensitivity):
     assert response == pytest.approx([0, 1.339437, 1.276186, 1.047383], rel=1e-5)
 
 
+def test_a_controller_whose_output_is_a_small_difference():
+    G = ct.ss(1 / (s**2 + 0.02 * s + 1) / (s + 1))
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        K = ct.mixsyn(G, ct.ss((s / 2 + 1) / (s + 1e-3)), ct.ss([], [], [], 1e-2))[0]
+    margin = cd.feedback(G * cd.delay(0.01) * K).delay_margin()
+    root = 1j * margin.witness.omega
+    assert G(root) * np.exp(-root * margin.value) * by_mpmath(K, [root]) == pytest.approx([-1])
+    assert margin.value == pytest.approx(0.98087, rel=1e-4)
+
+
 def skewed_plant():
     """Return a stiff plant in a basis that mixes its time scales, and that basis."""
     T = np.array([[1.0, 2, 1], [1, 3, 4], [0, 1, 4]])

@@ -134,3 +134,34 @@ def test_a_hidden_mode_in_a_loop_is_exactly_on_the_axis(unit, shared, root):
     assert roots[(roots.real == 0) & (roots.imag >= 0)] == pytest.approx(
         [root] * (2 if shared == "z**2" else 1)
     )
+
+
+def test_a_far_root_moves_no_other():
+    sys = ct.tf([1e-16, 1, 2], [1, 3, 3, 1]) * cd.delay(1)
+    assert sys.dcgain() == pytest.approx(2, rel=1e-12)
+    assert not cd.feedback(2 * sys).is_stable()
+    for slow in ((1e6 * s + 1) * (s + 1), s**2 + 2e-6 * s + 1):
+        assert (cd.delay(1) / ((1e-9 * s + 1) * slow)).is_stable()
+        for fast in (1e-9, 1e-17):
+            assert (cd.delay(1) / ((fast * s + 1) * slow)).dcgain() == pytest.approx(1, rel=1e-9)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1, 50])
+@pytest.mark.parametrize("first", ["(z + 1)**2", "z**2 + 2", "z * (0.5 * z + 1)", "z - 0.3"])
+def test_a_round_trip_through_a_state_space_leaves_noise_that_changes_nothing(unit, first):
+    z = unit * s
+    G, H = 1 / eval(first) / (3 * z + 1) ** 2, 2 / (3 * z + 1)
+    typed = ct.tf(ct.ss(ct.combine_tf([[G, H], [H * G, 2 * G]])))
+    sys = typed * cd.delay(unit)
+    points = np.array([0.01j, 0.3 + 1j, 4j]) / unit
+    expected = typed(points) * np.exp(-unit * points)
+    for each in (sys, minreal(sys), cd.minreal(sys, 1e-8, False), cd.minreal(sys, 1e-12, False)):
+        assert each(points) == pytest.approx(expected, rel=1e-6, abs=1e-9 * np.abs(expected).max())
+        assert first == "(z + 1)**2" or not each.is_stable()
+
+
+def test_an_entry_shares_one_mode_with_its_row_and_another_with_its_column():
+    G = ct.combine_tf([[1 / (s - 0.1), (s + 0.1) / s / (s - 0.1)], [0 * s, 0.2 / s]])
+    sys = cd.add_delay(G, io=0.05 * np.ones((2, 2)))
+    assert same_roots(sys.poles(), [0, 0.1])
+    assert cd.feedback(sys).is_stable()
