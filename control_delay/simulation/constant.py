@@ -37,6 +37,10 @@ ROUGH_START = 30.0
 # The two are recorded apart, so that the small part keeps its digits.
 LONG_DELAY = 0.125
 
+# After this many ordinary steps the kinks have faded. What still looks rough at the start of a leap
+# is a fast transient, and a shorter leap follows it.
+SMOOTHED_AFTER = 24
+
 # A jump matters to the promised accuracy for at least this many of its time constants.
 VISIBLE_DECAYS = 15.0
 
@@ -73,6 +77,7 @@ def march(stepper: Stepper) -> None:
                 if is_rough:
                     length = delay
                     excess, is_rough = _leap(stepper, length)
+            is_rough &= waited < SMOOTHED_AFTER
             if not is_rough:
                 pace.record(length, excess)
             if excess <= 1:
