@@ -240,13 +240,13 @@ def process(t):
 
 def pi_loop(t):
     plant = t.plant()
-    return t.enclosure(plant, t.controller(plant))
+    return t.loop(plant, t.controller(plant))
 
 
 def ideal_pid(t):
     """On a plant of relative degree one the loop is neutral."""
     plant = t.plant(extras=t.pick(0, 0, 1, 2))
-    return t.enclosure(plant, t.controller(plant, ideal=True))
+    return t.loop(plant, t.controller(plant, ideal=True))
 
 
 def high_order(t):
@@ -267,7 +267,7 @@ def high_order(t):
     t.with_dominant_pole(plant)
     if t.chance(0.25):
         return [f"sys = {t.product(*plant.factors, *t.delays(plant.delay))}"]
-    return t.enclosure(plant, t.controller(plant))
+    return t.loop(plant, t.controller(plant))
 
 
 def stiff(t):
@@ -280,7 +280,7 @@ def stiff(t):
     controller = t.controller(plant)
     if t.chance(0.3):
         controller = [controller[0].strip("(").split()[0], f"(1 + 1/({number(plant.lag)}*s))"]
-    return t.enclosure(plant, controller)
+    return t.loop(plant, controller)
 
 
 def resonant(t):
@@ -292,7 +292,7 @@ def resonant(t):
     weight = number(proportional * fundamental * t.between(0.01, 0.2))
     terms = [f"{weight}*s/(s**2 + {number((k * fundamental) ** 2, 5)})" for k in harmonics]
     plant = Plant([number(gain), t.lag(lag)], "lag", gain, lag, delay, delay)
-    return [f"K = {' + '.join([number(proportional), *terms])}", *t.enclosure(plant, ["K"])]
+    return [f"K = {' + '.join([number(proportional), *terms])}", *t.loop(plant, ["K"])]
 
 
 def smith(t):
