@@ -9,7 +9,8 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.checks import as_array, as_choice, as_integer, as_positive
 from ..evaluation.evaluator import Evaluator
-from ..frequency.drawing import default_range, with_turns
+from ..evaluation.grids import with_turns
+from ..frequency.drawing import default_range
 from ..frequency.nyquist import Nyquist
 from ..model.realization import Realization
 from .frequency_data import (

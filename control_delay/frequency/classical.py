@@ -12,6 +12,7 @@ from ..base.errors import LimitError, UndecidedError
 from ..base.limits import MAX_LISTED_TURNS
 from ..base.results import format_down
 from ..base.warn import warn_caller
+from ..evaluation.grids import grid_around
 from ..margins.exact import exact_margin
 from ..model import algebra
 from ..model.realization import Realization
@@ -195,7 +196,7 @@ def _gain_margins(
     curve: FrequencyCurve, stable: bool, top: float | None
 ) -> tuple[Array, Array, float]:
     """Return the phase crossovers, their gain margins, and how far the list is complete."""
-    survey = np.geomspace(curve.rates.min() / 10, 1e3 * curve.rates.max(), 400)
+    survey = grid_around(curve.rates, 400, above=1e3)
     sampled = curve.gain(survey)
     usual = min(1.0, sampled[np.isfinite(sampled)].max(initial=0.0))
     if usual == 0:

@@ -13,6 +13,7 @@ from ..base.arrays import Array
 from ..base.errors import AccuracyWarning, UndecidedError
 from ..base.warn import warn_caller
 from ..evaluation.cells import Cells
+from ..evaluation.grids import log_grid
 from ..numerics.box import subdivide
 from ..numerics.taylor import TaylorModel, segment_distance
 from .curve import FrequencyCurve, bound_beyond
@@ -266,7 +267,7 @@ def _stretches(
         kept.append(np.c_[a, b][~clear & ~split])
         return 1.0 * split[:, None]
 
-    edges = -np.geomspace(high, low, 2 + int(CELLS_PER_DECADE * np.log10(high / low)))[:, None]
+    edges = -log_grid(low, high, CELLS_PER_DECADE)[::-1, None]
     subdivide(examine, edges[:-1], edges[1:], budget=budget, batch=curve.batch)
     cells = np.vstack(kept)
     a, b = cells[np.argsort(cells[:, 0])].T

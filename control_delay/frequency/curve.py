@@ -1,16 +1,14 @@
 """The frequency response of a SISO system as a curve: its points, and bounds between them."""
 
-from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.graph import cycles
-from ..base.rounding import CANCELLATION
 from ..evaluation.cells import Cells
 from ..evaluation.enclosure import SystemEnclosure, enclose_directly
 from ..evaluation.evaluator import Evaluator
+from ..evaluation.grids import mode_rates
 from ..model.dead_time import split_dead_time
 from ..model.realization import Realization
 from ..model.structure import connected_part
@@ -131,21 +129,6 @@ class FrequencyCurve:
                 least = float(np.fmax(least, (np.abs(G.center) - G.spread).min()))
                 most = float(np.fmin(most, G.size_bound().max()))
         return least, most
-
-
-def mode_rates(model: Realization) -> Array:
-    """Return the non-zero natural frequencies with the delays cut open, and with them at zero."""
-    matrices = [model.A]
-    if model.nchannels:
-        # A loop of unit feedthrough cannot be closed without its delay.
-        with suppress(ValueError):
-            matrices.append(model.without_delays().A)
-    rates = [np.zeros(0)]
-    for A in matrices:
-        for block in cycles(A):
-            values = np.abs(np.linalg.eigvals(A[np.ix_(block, block)]))
-            rates.append(values[values > CANCELLATION * values.max()])
-    return np.concatenate(rates)
 
 
 def bound_beyond(enclosure: SystemEnclosure, omega: float) -> Array:

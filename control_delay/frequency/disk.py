@@ -1,7 +1,6 @@
 """Margins against a change of gain and phase together: the distance from -1, and disk margins."""
 
 import numpy as np
-import scipy.optimize
 
 from ..base.arrays import Array
 from ..base.errors import AccuracyWarning
@@ -9,6 +8,7 @@ from ..base.warn import warn_caller
 from ..evaluation.cells import Cells
 from ..evaluation.enclosure import SystemEnclosure
 from ..evaluation.evaluator import Evaluator
+from ..evaluation.grids import climb, grid_around, local_maxima, mode_rates
 from ..model import algebra
 from ..model.realization import Realization
 from ..norms.hinf import peak_gain
@@ -16,7 +16,7 @@ from ..numerics.batches import batch_size
 from ..numerics.box import Assessment, frequency_cells, minimize
 from ..numerics.mu import Blocks, upper_bounds
 from ..numerics.stacks import spectral_radius
-from .curve import FrequencyCurve, bound_beyond, mode_rates
+from .curve import FrequencyCurve, bound_beyond
 from .drawing import trace
 
 # The peak of a SISO gain is bracketed to this; rounding in a modal form can prevent much less.
@@ -31,6 +31,9 @@ LADDER = 2.0 ** np.arange(48)
 
 # A bracket wider than this, relatively, earns a warning.
 LOOSE = 1e-3
+
+# A dip this shallow, relatively, is rounding on a level stretch.
+RIPPLE = 1e-12
 
 # A curve with a sensitivity this large passes through -1 for every purpose.
 THROUGH_CRITICAL_POINT = 1e6
@@ -55,17 +58,13 @@ def local_approaches(
     curve = FrequencyCurve(L)
     omega, values = trace(curve, curve.lowest, min(top, 1e3 * curve.rates.max()))
     size = np.abs(1 + values)
-    dips = np.flatnonzero(size[1:-1] < np.minimum(size[:-2], size[2:]) * (1 - 1e-12))
-    found = [
-        scipy.optimize.minimize_scalar(
-            lambda w: abs(1 + curve(np.array([w]))[0]),
-            bounds=omega[[k, k + 2]],
-            options={"xatol": 1e-9 * omega[k]},
-        )
-        for k in dips
-        if not omega[k] <= nearest[1] <= omega[k + 2]
-    ]
-    table = np.array([nearest, *((dip.fun, dip.x) for dip in found)])
+    found = [nearest]
+    for k in local_maxima(-size):
+        is_dip = size[k] < min(size[k - 1], size[k + 1]) * (1 - RIPPLE)
+        if is_dip and not omega[k - 1] <= nearest[1] <= omega[k + 1]:
+            place, value = climb(lambda w: -np.abs(1 + curve(w)), omega, k)
+            found.append((-value, place))
+    table = np.array(found)
     distances, places = table[np.argsort(table[:, 1])].T
     return distances, places
 
@@ -96,7 +95,7 @@ def _peak_of_mu(M: Realization) -> tuple[float, float]:
     """Bracket the peak of the scaled norm, with one complex scalar per loop."""
     enclosure, blocks = SystemEnclosure(M), Blocks([(1, 0)] * M.ninputs)
     rates = np.r_[mode_rates(enclosure.model), enclosure.slow_rate]
-    seen = float(1 / disk_sizes(M, np.geomspace(rates.min() / 10, 10 * rates.max(), 60)).min())
+    seen = float(1 / disk_sizes(M, grid_around(rates, 60)).min())
 
     def beyond(omega: float) -> float:
         size = bound_beyond(enclosure, omega)  # its spectral radius bounds mu

@@ -3,18 +3,15 @@
 import numpy as np
 
 from ..base.arrays import Array
+from ..evaluation.grids import log_grid, mode_rates, with_points
 from ..model.algebra import inverse
 from ..model.realization import Realization
-from .curve import FrequencyCurve, mode_rates
+from .curve import FrequencyCurve
 
 POINTS_PER_DECADE = 100
 
 # Zeros this many times beyond all other rates do not widen the default range.
 FAR_ZERO = 1e5
-
-# A delay is followed with this many points per turn of its phase, for at most so many turns.
-POINTS_PER_TURN = 36
-DRAWN_TURNS = 600
 
 # A traced curve turns by at most this angle per step, seen from -1 and from the origin.
 STEP_ANGLE = 0.1
@@ -47,26 +44,14 @@ def _zero_rates(model: Realization) -> Array:
     return rates[(rates > low) & (rates < high)]
 
 
-def with_turns(omega: Array, delay: float) -> Array:
-    """Make a logarithmic grid even where its steps would skip over the turns of a delay."""
-    step = 2 * np.pi / POINTS_PER_TURN / (delay or np.nan)
-    coarse = np.flatnonzero(np.diff(omega) > step)
-    if not coarse.size:
-        return omega
-    start = omega[coarse[0]]
-    even = np.arange(start, min(omega[-1], start + DRAWN_TURNS * POINTS_PER_TURN * step), step)
-    return np.r_[omega[: coarse[0]], even, omega[omega > even[-1]]]
-
-
 def trace(
     curve: FrequencyCurve, low: float, high: float, seeds: Array | None = None
 ) -> tuple[Array, Array]:
     """Return frequencies and values that follow the curve closely between two frequencies."""
-    omega = np.geomspace(low, high, 2 + int(POINTS_PER_DECADE * np.log10(high / low)))
     poles = curve.enclosure.modes.poles
     peaks = (np.abs(poles.imag) + np.outer([-1, 0, 1], poles.real)).ravel()
     extra = peaks if seeds is None else np.r_[peaks, seeds]
-    omega = np.union1d(omega, extra[(extra > low) & (extra < high)])
+    omega = with_points(log_grid(low, high, POINTS_PER_DECADE), extra)
     values = curve(omega)
     for _ in range(REFINEMENTS):
         with np.errstate(all="ignore"):

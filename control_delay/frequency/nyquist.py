@@ -16,13 +16,14 @@ from ..base.rounding import ON_AXIS, SCATTER
 from ..base.warn import warn_caller
 from ..evaluation.characteristic import is_root
 from ..evaluation.evaluator import Evaluator
+from ..evaluation.grids import DRAWN_TURNS, grid_around
 from ..model.realization import Realization
 from ..model.structure import merge_equal_delays, split_loops, typical_rate
 from ..spectrum.neutral import chain_abscissa, is_strongly_stable
 from ..spectrum.roots import poles
 from .classical import sensitivity
 from .curve import FrequencyCurve
-from .drawing import DRAWN_TURNS, VISIBLE_GAIN, trace
+from .drawing import VISIBLE_GAIN, trace
 
 # Roots are listed from this far left of the axis, in reciprocals of the longest delay.
 LISTING_MARGIN = 1e-4
@@ -147,7 +148,7 @@ class Nyquist:
     def _top(self) -> float:
         """Return a frequency above which the curve shows nothing new."""
         curve = self.curve
-        survey = np.geomspace(curve.rates.min(), 1e3 * curve.rates.max(), 400)
+        survey = grid_around(curve.rates, 400, below=1.0, above=1e3)
         moving = np.abs(curve.gain(survey) - abs(curve.feedthrough)) > VISIBLE_GAIN
         if curve.has_delayed_feedthrough:
             moving &= survey < 10 * curve.rates.max()

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.linalg
-import scipy.optimize
 
 from ..base.arrays import Array
 from ..base.errors import LimitError, UndecidedError
 from ..base.limits import MAX_EIGENPROBLEM_ORDER
 from ..base.rounding import BLURRED_GAIN
+from ..evaluation.grids import climb, local_maxima
 from ..model.realization import Realization
 from ..model.structure import as_one_delay, compress_channels
 from .boundary import blurred, clear_low_band
@@ -160,15 +160,6 @@ def _peaks(gain: LoopGain, omega: Array, moduli: Array, count: int) -> list[floa
     # Conjugate eigenvalues give twin samples, which would pin a peak between themselves.
     distinct = np.r_[True, np.diff(omega) > 1e-12 * omega[1:]]
     w, g = omega[distinct], level(moduli[distinct])
-    is_peak = (g[1:-1] >= np.maximum(g[:-2], g[2:])) & (np.abs(g[1:-1] - g[0]) > PLATEAU)
-    peaks = 1 + np.flatnonzero(is_peak & (g[1:-1] > HIGH_PEAK) & (g[1:-1] < 1))
-    tops = []
-    for k in peaks[np.argsort(-g[peaks])[:CLIMBED_PEAKS]]:
-        left, right = w[k - 1] - w[k], w[k + 1] - w[k]
-        top = scipy.optimize.minimize_scalar(
-            lambda step, k=k: -level(gain.moduli(w[k : k + 1] + step))[0],
-            bounds=(left, right),
-            options={"xatol": 1e-7 * (right - left)},
-        )
-        tops.append(w[k] + top.x)
-    return tops
+    tops = local_maxima(g)
+    tops = tops[(np.abs(g[tops] - g[0]) > PLATEAU) & (g[tops] > HIGH_PEAK) & (g[tops] < 1)]
+    return [climb(lambda at: level(gain.moduli(at)), w, k)[0] for k in tops[:CLIMBED_PEAKS]]

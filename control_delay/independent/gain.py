@@ -15,6 +15,7 @@ from ..base.arrays import Array
 from ..base.rounding import EPS, UNIT_GAIN
 from ..evaluation.enclosure import SystemEnclosure
 from ..evaluation.evaluator import Evaluator
+from ..evaluation.grids import log_grid, natural_poles, with_points
 from ..model.realization import Realization
 from ..numerics.stacks import spectral_radius
 from ..spectrum.outer import frequency_bound
@@ -51,9 +52,8 @@ class LoopGain:
         self.enclosure = SystemEnclosure(model)
         self.matrices = Evaluator(self.enclosure.model.opened())
         self.omega_max = frequency_bound(self.enclosure)
-        model = self.enclosure.model
-        self.poles = np.r_[np.linalg.eigvals(model.A), np.linalg.eigvals(model.without_delays().A)]
-        self.slowest = float(np.abs(self.poles[self.poles != 0]).min(initial=self.omega_max))
+        self.poles = natural_poles(self.enclosure.model, cut_open=True)
+        self.slowest = float(np.abs(self.poles).min(initial=self.omega_max))
 
     def __call__(self, omega: Array, phasors: Array | float = 1.0) -> Array:
         """Return the spectral radius of ``G Z``, cut off as in `moduli`."""
@@ -68,12 +68,9 @@ class LoopGain:
 
     def grid(self) -> Array:
         """Return frequencies from zero to past the last possible root, with the resonances."""
-        poles, low = self.poles, LOWEST_SAMPLE * self.slowest
-        steps = np.geomspace(
-            low, self.omega_max, int(PER_DECADE * np.log10(self.omega_max / low)) + 2
-        )
-        resonant = poles[poles.imag > np.abs(poles.real)].imag
-        return np.unique(np.r_[0.0, steps, resonant[resonant < self.omega_max]])
+        steps = log_grid(LOWEST_SAMPLE * self.slowest, self.omega_max, PER_DECADE)
+        resonant = self.poles[self.poles.imag > np.abs(self.poles.real)].imag
+        return with_points(np.unique(np.r_[0.0, steps]), resonant)
 
     def rounding_at_zero(self, phasors: Array | float = 1.0) -> float:
         """Estimate how far rounding the data moves the gain at zero frequency, if that is near one."""

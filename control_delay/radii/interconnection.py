@@ -15,6 +15,7 @@ from ..base.arrays import Array, clean_product
 from ..base.graph import reachable
 from ..evaluation.enclosure import SystemEnclosure
 from ..evaluation.evaluator import Evaluator
+from ..evaluation.grids import grid_around, natural_rates
 from ..model.realization import Realization
 from ..numerics.mu import Blocks
 from ..numerics.taylor import TaylorModel
@@ -125,9 +126,5 @@ class Interconnection:
     @cached_property
     def grid(self) -> Array:
         """Frequencies at which to look first. They do not depend on the basis of the states."""
-        model = self.model
-        poles = np.linalg.eigvals(model.without_delays().A)
-        rates = np.r_[np.abs(poles), 1 / model.channel_tau[model.channel_tau > 0]]
-        rates = rates[rates > 0] if rates.any() else np.ones(1)
-        lowest, highest = rates.min() / 10, rates.max() * 10
-        return np.geomspace(lowest, highest, 24)
+        tau = self.model.channel_tau
+        return grid_around(np.r_[natural_rates(self.model), 1 / tau[tau > 0]], 24)

@@ -11,6 +11,7 @@ from ..base.arrays import Array
 from ..base.checks import as_delays
 from ..base.limits import MAX_SCALED_SIZE
 from ..base.results import Bound, Witness, format_down, format_up
+from ..evaluation.grids import grid_around, with_points
 from ..numerics.batches import in_batches
 from ..numerics.mu import upper_bounds
 from ..plotting.radii import plot_radius
@@ -91,8 +92,8 @@ class StabilityRadius(Bound):
         peaks = [
             curve.bound.peaks[:CURVE_POINTS] for curve in self._curves if curve.bound is not None
         ]
-        omega = np.unique(np.r_[np.geomspace(ends.min(), ends.max(), CURVE_POINTS), marks, *peaks])
-        omega = omega[(omega >= ends.min()) & (omega <= ends.max())]
+        omega = grid_around(ends, CURVE_POINTS, below=1.0, above=1.0)
+        omega = with_points(omega, np.r_[marks, *peaks])
         witness = None if self.witness is None else (self.witness.omega, self.upper)
         peak = None if self.method == "exact" else self.omega
         return plot_radius(

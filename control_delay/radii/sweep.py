@@ -13,6 +13,7 @@ from ..base.arrays import Array
 from ..base.rounding import EPS
 from ..evaluation.cells import Cells
 from ..evaluation.enclosure import SystemEnclosure
+from ..evaluation.grids import local_maxima
 from ..model.structure import connected_part, neutral_channels
 from ..numerics.batches import batch_size
 from ..numerics.box import Assessment, bisect, frequency_cells, minimize
@@ -131,9 +132,7 @@ class Sweep:
 
     def _peaks(self) -> Array:
         """Return the highest frequency seen in each neighbourhood, where that is a local maximum."""
-        values = np.r_[0.0, self.values, 0.0]
-        tops = np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))
-        left, peaks = self.seen[tops[np.argsort(-self.values[tops])]], []
+        left, peaks = self.seen[local_maxima(np.r_[0.0, self.values, 0.0]) - 1], []
         while left.size:
             peaks.append(left[0])
             left = left[np.abs(left - left[0]) > SAME_PEAK * left[0]]

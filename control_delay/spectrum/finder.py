@@ -15,6 +15,7 @@ from ..base.graph import cycles
 from ..base.limits import MAX_ROOTS
 from ..evaluation.approximation import pade_matrices
 from ..evaluation.enclosure import SystemEnclosure
+from ..evaluation.grids import zoom_to_peak
 from ..model.realization import Realization
 from ..numerics.batches import in_batches
 from ..numerics.box import PrecisionReached
@@ -89,15 +90,12 @@ class RootFinder:
 
     def search_at_peak(self, line: float) -> None:
         """Look for roots at the frequency where the loop gain on a line is largest."""
-        omega = self._survey(line)
+
+        def gain(omega: Array) -> Array:
+            return np.abs(self._eigenvalues(line + 1j * omega)).max(axis=1)
+
         with np.errstate(all="ignore"):
-            for _ in range(12):
-                gain = np.abs(self._eigenvalues(line + 1j * omega)).max(axis=1)
-                peak = int(np.argmax(gain))
-                best, low, high = omega[[peak, max(peak - 1, 0), min(peak + 1, len(omega) - 1)]]
-                if (high - low) * self.delay < self.radians:
-                    break
-                omega = np.union1d(np.linspace(low, high, 16), best)
+            best = zoom_to_peak(gain, self._survey(line), self.radians / self.delay)
         self.search(complex(line, best), self.radians, line - 1 / self.delay)
 
     def omega_max(self, line: float) -> tuple[float, bool]:
