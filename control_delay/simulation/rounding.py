@@ -86,8 +86,22 @@ class Cancellations:
         model = self._model
         terms[:, : model.order] /= 1 / ends[:, None] + self._rates
         self._is_real |= (size > self._share * terms).any(axis=0)
+        self._is_real |= self.sums & self._balanced_by_own_effect(ends[-1], size.max(axis=0))
         sums = ~self._is_real & (self.terms > 0)
         if (sums != self.sums).any():
             matrix = model.matrix * ~sums[:, None]
             cut = Realization.from_matrix(matrix, model.order, model.tau, model.owner)
             self.sums, self.errors_until = sums, first_motion(cut, self._experiment)
+            if (sums & self._balanced_by_own_effect(ends[-1], size.max(axis=0))).any():
+                self.note(ends[-1:], size.max(axis=0, keepdims=True), self.terms[None])
+
+    def _balanced_by_own_effect(self, now: float, size: Array) -> Array:
+        """Mark the sums that owe their smallness to signals which would hold only errors.
+
+        The velocity in a fast second-order lag is such a sum. It is tiny because the position, which
+        it alone drives, balances the input; so both are real.
+        """
+        model, n = self._model, self._model.order
+        doubted = size * (self.errors_until >= now)
+        sources = np.r_[doubted[:n], np.zeros(model.ninputs), doubted[n + model.noutputs :]]
+        return np.asarray(np.abs(model.matrix) @ sources > self.terms / ABOVE_ERROR)

@@ -338,7 +338,8 @@ def hinf_norm(diagram):
     if norm > peak * (1 + NORMS) and not warned:
         # The peak may lie where the sweep only samples; the package must be able to show it.
         shown = cd.linfnorm(diagram.system, NORMS)[1]
-        peak, omega = transfer.peak(also=[shown] if 0 < shown < np.inf else [])
+        far = 1e12 / diagram.truth.time  # stands for a peak at infinity
+        peak, omega = transfer.peak(also=[min(shown, far)] if shown > 0 else [])
     doubt = transfer.doubt(np.array([omega]))[0]
     if norm < peak * (1 - doubt) or (norm > peak * (1 + NORMS + doubt) and not warned):
         yield MISSED_TRUTH, f"the norm is {norm:.12g}; the gain is {peak:.12g} at {omega:.6g}"
