@@ -202,26 +202,65 @@ def warn_if_ambiguous(given: Any, name: str, count: int) -> None:
         )
 
 
+def as_range(value: Any, name: str, least: float = -math.inf, most: float = math.inf) -> Array:
+    """Return ``(low, high)`` with ``least <= low < high <= most``."""
+    ends = as_array(value, name).ravel() + 0.0
+    if len(ends) != 2 or not least <= ends[0] < ends[1] <= most:
+        above = f"{least:g} <= " if math.isfinite(least) else ""
+        below = f" <= {most:g}" if math.isfinite(most) else ""
+        raise ValueError(
+            f"{name} must be (low, high) with {above}low < high{below}, not {ends.tolist()}"
+        )
+    return ends
+
+
+def as_delay_range(value: Any, name: str) -> Array:
+    """Return a range of delays; one number is the upper end of a range from zero."""
+    ends = as_delays(value, name)
+    return as_range(np.r_[0.0, ends] if len(ends) == 1 else ends, name)
+
+
+def as_indices(
+    keys: Any, name: str, labels: Sequence[str | None], kind: str, out_of_range: type[Exception]
+) -> list[int]:
+    """Return the positions in `labels` of delays or signals (the `kind`) given by index or name."""
+    positions = []
+    for key in flattened(keys, name):
+        if isinstance(key, str):
+            if key not in labels:
+                known = [label for label in labels if label is not None]
+                raise ValueError(f"{name} names the unknown {kind} {key!r}; the names are {known}")
+            positions.append(labels.index(key))
+        elif isinstance(key, bool) or not isinstance(key, numbers.Integral):
+            raise TypeError(f"{name} must hold indices or names of {kind}s, not {key!r}")
+        elif -len(labels) <= int(key) < len(labels):
+            positions.append(int(key) % len(labels))
+        else:
+            raise out_of_range(
+                f"{name} has index {key}, but there are {len(labels)} {kind}s, so it is out of range"
+            )
+    return positions
+
+
 def as_delay_indices(vary: Any, names: Sequence[str | None], name: str = "vary") -> Array:
     """Return the positions of delays given by index or name, in the order given; None is all."""
     if vary is None:
         return np.arange(len(names))
-    indices = []
-    for key in flattened(vary, name):
-        if isinstance(key, str):
-            if key not in names:
-                known = [known for known in names if known is not None]
-                raise ValueError(f"{name} names the unknown delay {key!r}; the names are {known}")
-            indices.append(names.index(key))
-        elif isinstance(key, numbers.Integral) and not isinstance(key, bool):
-            if not -len(names) <= int(key) < len(names):
-                raise ValueError(f"{name} has index {key}, but there are {len(names)} delays")
-            indices.append(int(key) % len(names))
-        else:
-            raise TypeError(f"{name} must hold indices or names of delays, not {key!r}")
+    indices = as_indices(vary, name, names, "delay", ValueError)
     if len(set(indices)) != len(indices) or not indices:
         raise ValueError(f"{name} must pick at least one delay, and each only once")
     return np.array(indices)
+
+
+def as_signal_indices(key: Any, labels: Sequence[str], kind: str) -> Array:
+    """Return the positions of inputs or outputs (the `kind`) given by index, name, slice or list."""
+    if isinstance(key, slice):
+        positions = list(range(len(labels))[key])
+    else:
+        positions = as_indices(key, f"the {kind} index", labels, kind, IndexError)
+    if not positions:
+        raise IndexError(f"the index selects no {kind}")
+    return np.array(positions)
 
 
 def in_delay_order(value: Any, name: str, names: Sequence[str | None], vary: Any = None) -> Any:

@@ -1,4 +1,4 @@
-"""Frequency grids and Nyquist data for lists that mix delay systems with python-control's."""
+"""Frequency grids and Nyquist data for lists that mix `Labelled` systems with python-control's."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,12 +7,13 @@ import control as ct
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.checks import as_array, as_choice, as_integer, as_positive
+from ..base.checks import as_array, as_choice, as_integer, as_positive, as_range
+from ..evaluation.conditioning import condition
 from ..evaluation.evaluator import Evaluator
 from ..evaluation.grids import with_turns
 from ..frequency.drawing import default_range
 from ..frequency.nyquist import Nyquist
-from ..model.realization import Realization
+from .conversion import analysable, realize
 from .frequency_data import (
     DelayFrequencyResponse,
     NyquistResponse,
@@ -20,7 +21,7 @@ from .frequency_data import (
     draw_nichols,
     draw_nyquist,
 )
-from .operands import to_expression, to_model
+from .labelled import Labelled
 
 # A Nichols plot ends, by default, where the longest delay has turned the phase this many times.
 NICHOLS_TURNS = 1.5
@@ -29,11 +30,6 @@ NYQUIST_OPTIONS = (
     *("omega_limits", "omega_num", "warn_encirclements", "warn_nyquist", "indent_radius"),
     *("indent_direction", "indent_points", "encirclement_threshold"),
 )
-
-
-def is_delay_system(value: Any) -> bool:
-    """Tell a `DelayStateSpace` from python-control's systems and data."""
-    return isinstance(getattr(value, "_expression", None), Realization)
 
 
 def as_frequencies(omega: Any) -> Array:
@@ -57,16 +53,15 @@ def frequency_grid(
         omega, limits = None, omega
     if omega is not None:
         return as_frequencies(omega)
-    models = [to_model(sys, "the system") for sys in systems if is_delay_system(sys)]
+    models = [sys.model for sys in systems if isinstance(sys, Labelled)]
     delay = max((float(model.channel_tau.max(initial=0.0)) for model in models), default=0.0)
     if limits is None:
-        others = [sys for sys in systems if not is_delay_system(sys)]
+        others = [sys for sys in systems if not isinstance(sys, Labelled)]
         ends = np.array([*map(default_range, models), *map(_ordinary_range, others)])
         high = min(ends[:, 1].max(), 2 * np.pi * turns / delay if delay else np.inf)
         limits = min(ends[:, 0].min(), high / 100), high
-    limits = as_array(limits, "omega_limits").ravel()
-    if len(limits) != 2 or not 0 < limits[0] < limits[1]:
-        raise ValueError(f"omega_limits must be two positive, rising frequencies, not {limits}")
+    limits = as_range(limits, "omega_limits")
+    as_positive(limits[0], "the low end of omega_limits")
     if count is not None:
         return np.geomspace(limits[0], limits[1], as_integer(count, "omega_num", 2))
     count = ct.config.defaults["freqplot.number_of_samples"] or 1000
@@ -86,18 +81,19 @@ def responses_of(systems: Sequence[Any], omega: Array) -> list[Any]:
     """Evaluate the systems on one grid. Data stays as it is; a sampled system ends at Nyquist."""
     responses = []
     for sys in systems:
-        if isinstance(sys, ct.FrequencyResponseData):
+        if isinstance(sys, Labelled):
+            responses.append(DelayFrequencyResponse.of(sys, sys.model, omega, None))
+        elif isinstance(sys, ct.FrequencyResponseData):
             responses.append(sys)
         elif isinstance(sys, ct.LTI) and sys.isdtime(strict=True):
             responses.append(sys.frequency_response(omega[omega * sys.dt <= np.pi]))
         elif not isinstance(sys, ct.LTI):
             raise TypeError(f"the data must hold systems or responses, not {type(sys).__name__}")
-        elif not is_delay_system(sys) and to_expression(sys, "the system").derivatives:
+        elif (expression := realize(sys, "the system")).derivatives:
             responses.append(sys.frequency_response(omega))
         else:
-            responses.append(
-                DelayFrequencyResponse.of(sys, to_model(sys, "the system"), omega, None)
-            )
+            model = condition(analysable(expression, "the system")).model
+            responses.append(DelayFrequencyResponse.of(sys, model, omega, None))
     return responses
 
 
@@ -140,12 +136,12 @@ def nyquist_data(
     **kwargs: Any,
 ) -> Any:
     """Return the Nyquist response of one system, with or without delays."""
-    if not is_delay_system(sys):
+    if not isinstance(sys, Labelled):
         arguments = omega, omega_limits, omega_num, return_contour, warn_encirclements
         return ct.nyquist_response(sys, *arguments, **kwargs)
     if unknown := sorted(set(kwargs) - set(NYQUIST_OPTIONS)):
         raise TypeError(f"unrecognized keywords {unknown}; the options are {NYQUIST_OPTIONS}")
-    if not sys.issiso():
+    if sys.model.D.shape != (1, 1):
         raise ct.ControlMIMONotImplemented(
             "a Nyquist curve needs a SISO system; all_margins and disk_margins take MIMO loops"
         )
@@ -154,7 +150,7 @@ def nyquist_data(
     radius = kwargs.get("indent_radius")
     radius = None if radius is None else as_positive(radius, "indent_radius")
     points = kwargs.get("indent_points", ct.config.defaults["nyquist.indent_points"])
-    model = to_model(sys, "the system")
+    model = sys.model
     nyquist = Nyquist(model, -1 if direction == "left" else 1)
     if omega is None and omega_limits is None:
         contour, values = nyquist.contour(radius, as_integer(points, "indent_points", 2))

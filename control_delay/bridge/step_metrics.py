@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.checks import as_array, as_integer, as_matrix, as_positive
+from ..base.checks import as_integer, as_matrix, as_positive, as_range
 from ..base.errors import LimitError, UndecidedError
 from ..base.warn import warn_caller
+from ..evaluation.evaluator import Evaluator
 from ..model.dead_time import split_dead_time
 from ..model.realization import Realization
 from ..model.structure import connected_part, split_loops
@@ -23,10 +24,8 @@ from ..simulation.series import join_series
 from ..simulation.time_scales import time_scales
 from ..spectrum.neutral import is_strongly_stable
 from ..spectrum.roots import is_stable, poles
+from .labelled import Labelled
 from .time_requests import Request, output_times
-
-if TYPE_CHECKING:
-    from ..system.core import DelayStateSpace
 
 Metrics = list[list[dict[str, float]]]
 
@@ -44,22 +43,21 @@ CHECKED = np.r_[0, np.geomspace(1e-9, 1, 200)]
 
 
 def step_table(
-    sys: DelayStateSpace, timepts: Any, timepts_num: Any, final_output: Any, band: Any, limits: Any
+    sys: Labelled, timepts: Any, timepts_num: Any, final_output: Any, band: Any, limits: Any
 ) -> Metrics:
     """Return the metrics by output and input."""
-    band, limits = as_positive(band, "SettlingTimeThreshold"), as_array(limits, "RiseTimeLimits")
-    if limits.shape != (2,) or not 0 <= limits[0] < limits[1] <= 1:
-        raise ValueError(f"RiseTimeLimits must be two rising shares from 0 to 1, not {limits}")
+    band = as_positive(band, "SettlingTimeThreshold")
+    limits = as_range(limits, "RiseTimeLimits", 0, 1)
     span = None
     if timepts is not None:
         span = output_times([Request(sys, "step")], timepts, timepts_num)[[0, -1]]
     elif timepts_num is not None:
         as_integer(timepts_num, "timepts_num", 2)
     if final_output is None:
-        final = np.reshape(sys.dcgain(), sys.shape)
+        final = Evaluator(sys.model)(np.zeros(1))[0].real
     else:
-        final = as_matrix(final_output, "final_output", *sys.shape)
-    model, table = join_series(sys._model), [[without_final_value() for _ in row] for row in final]
+        final = as_matrix(final_output, "final_output", *sys.model.D.shape)
+    model, table = join_series(sys.model), [[without_final_value() for _ in row] for row in final]
     if not _may_settle(model):
         return table
     question = _Question(span, band, (limits[0], limits[1]), final_output is not None)

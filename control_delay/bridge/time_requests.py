@@ -4,24 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.checks import as_integer, as_positive
+from ..base.checks import as_integer, as_positive, as_signal_indices
 from ..base.warn import warn_caller
 from ..model.realization import Realization
 from ..simulation.experiment import Experiment
 from ..simulation.horizon import FEWEST_INTERVALS, default_horizon, even_grid
 from ..simulation.response import Trajectory, simulate, unchecked
 from ..simulation.series import join_series
-from .operands import signal_indices
+from .labelled import Labelled
 from .time_arguments import as_delay_function, as_inputs, as_start, as_times, is_grid
 from .time_data import TimeResponse
-
-if TYPE_CHECKING:
-    from ..system.core import DelayStateSpace
 
 # The words of python-control's own warning, so that one filter catches both.
 DIRAC_WARNING = (
@@ -37,7 +34,7 @@ class Request:
     `reported` is another realization of a system at rest, whose states are returned for its own.
     """
 
-    sys: DelayStateSpace
+    sys: Labelled
     kind: str
     initial_state: Any = None
     history: Any = None
@@ -64,14 +61,16 @@ class Request:
     def model(self) -> Realization:
         """The system with only those inputs and outputs."""
         if self.input_indices is None and self.output_indices is None:
-            return self.sys._model
-        return self.sys._model.select(outputs=self.rows, inputs=self.columns)
+            return self.sys.model
+        return self.sys.model.select(outputs=self.rows, inputs=self.columns)
 
     def experiments(self, times: Array) -> list[Experiment]:
         """Return one experiment for each trace."""
         m = len(self.columns)
-        state, history = as_start(self.initial_state, self.history, self.sys.order, times[0])
-        if (inverse := self.sys._conditioned.inverse) is not None:
+        state, history = as_start(
+            self.initial_state, self.history, self.sys.expression.order, times[0]
+        )
+        if (inverse := self.sys.conditioned.inverse) is not None:
             typed, state = history, inverse @ state
             history = (lambda t: inverse @ typed(t)) if callable(typed) else inverse @ typed
         rest = np.zeros((len(times), m))
@@ -80,7 +79,7 @@ class Request:
         if self.kind == "impulse":
             return [Experiment(times, rest, state, history, impulse=unit) for unit in np.eye(m)]
         inputs = as_inputs(self.inputs, m, len(times), self.transpose)
-        delays = as_delay_function(self.tau, self.sys.delay_names, times)
+        delays = as_delay_function(self.tau, self.sys.expression.names, times)
         if delays is not None and self.model.moved:
             delays = _in_typed_places(self.model, delays, times[0])
         return [Experiment(times, inputs, state, history, delays=delays)]
@@ -118,7 +117,7 @@ class Request:
 
     def _states(self, experiment: Experiment, response: Trajectory) -> Array:
         if self.reported is None:
-            basis = self.sys._conditioned.basis
+            basis = self.sys.conditioned.basis
             return response.states if basis is None else basis @ response.states
         model, rest = self.reported.select(inputs=self.columns), np.zeros(self.reported.order)
         return unchecked(model, replace(experiment, state=rest, history=rest)).states
@@ -139,7 +138,7 @@ def _in_typed_places(
 
 
 def _chosen(key: Any, labels: list[str], kind: str) -> Array:
-    return np.arange(len(labels)) if key is None else signal_indices(key, labels, kind)
+    return np.arange(len(labels)) if key is None else as_signal_indices(key, labels, kind)
 
 
 def output_times(requests: Sequence[Request], timepts: Any, timepts_num: Any) -> Array:

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.results import format_up
-from ..bridge.operands import to_model
 from ..model.realization import Realization
 from ..spectrum.roots import spectral_abscissa
 from ..system.core import DelayStateSpace
+from ..system.operands import to_model
 from .result import Design
 from .scales import rates_of
 from .search import Options, conclude, search

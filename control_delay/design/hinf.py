@@ -11,10 +11,10 @@ from ..base.checks import as_integer
 from ..base.errors import AccuracyWarning
 from ..base.results import format_up
 from ..base.warn import warn_caller
-from ..bridge.operands import to_model
 from ..model.realization import Realization
 from ..norms.hinf import peak_gain
 from ..system.core import DelayStateSpace
+from ..system.operands import to_model
 from .peaks import SampledPeak
 from .result import Design
 from .scales import frequency_grid, rates_of

@@ -6,12 +6,12 @@ import numpy as np
 
 from ..base.checks import as_choice, as_number, as_positive
 from ..base.results import format_up
-from ..bridge.operands import to_model
 from ..model import algebra
 from ..model.realization import Realization
 from ..norms.hinf import peak_gain
 from ..spectrum.roots import is_stable
 from ..system.core import DelayStateSpace
+from ..system.operands import to_model
 from .check import MARGIN_RESERVE, input_delay_margin, read_delay_margin, require_tunable
 from .result import DesignError, PIDDesign
 from .shapes import Gains, ShapeSearch

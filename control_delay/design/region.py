@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..base.arrays import Array, frozen
-from ..base.checks import as_array, as_delays, as_duration, as_number
+from ..base.checks import as_delays, as_duration, as_number, as_range
 from ..base.results import Bound
-from ..bridge.operands import to_model
 from ..model.realization import Realization
 from ..plotting.region import plot_region
 from ..spectrum.roots import is_stable
+from ..system.operands import to_model
 from .boundary import DDecomposition, with_terms
 from .check import input_delay_margin, require_tunable
 from .siso import require_siso
@@ -131,19 +131,14 @@ def pid_region(
     if levels is not None and not levels.all():
         raise ValueError("delay_margins must be positive; the line of margin 0 is the boundary")
     plane = DDecomposition(
-        model, kd, filter_time, _read_range(kp_range, "kp_range"), _read_range(ki_range, "ki_range")
+        model,
+        kd,
+        filter_time,
+        None if kp_range is None else as_range(kp_range, "kp_range"),
+        None if ki_range is None else as_range(ki_range, "ki_range"),
     )
     pieces = plane.pieces()
     levels = plane.round_margins(pieces) if levels is None else np.unique(levels)
     lines = {float(level): tuple(map(frozen, plane.margin_line(level, pieces))) for level in levels}
     outlines = tuple(frozen(plane.outline(piece)) for piece in pieces)
     return PIDRegion(outlines, lines, plane.is_clipped(pieces), kd, filter_time, model)
-
-
-def _read_range(value: Any, name: str) -> Array | None:
-    if value is None:
-        return None
-    ends = as_array(value, name).ravel()
-    if len(ends) != 2 or not ends[0] < ends[1]:
-        raise ValueError(f"{name} must be (low, high) with low < high, not {value!r}")
-    return ends

@@ -6,12 +6,12 @@ import numpy as np
 
 from ..base.checks import as_delays, in_signal_order
 from ..base.containers import unwrapped
-from ..bridge.operands import to_expression, to_typed
 from ..model import algebra
 from ..model.realization import Realization
 from ..model.sizes import require_room
 from ..spectrum.roots import is_stable, spectral_abscissa
 from ..system.core import DelayStateSpace
+from ..system.operands import to_expression, to_typed
 
 
 def smith_predictor(

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import as_array, as_matrix
-from ..bridge.operands import to_model
 from ..model.realization import Realization
+from ..system.operands import to_model
 from .wiring import as_gain
 
 

@@ -7,13 +7,15 @@ import numpy as np
 
 from ..base.checks import as_delays, as_duration, as_matrix, as_number, in_signal_order
 from ..base.containers import is_table
-from ..bridge.operands import as_delay_names, to_expression, to_fractions
+from ..bridge.conversion import to_fractions
+from ..bridge.names import as_delay_names
 from ..evaluation.minimal import minimal_states
 from ..model import algebra
 from ..model.realization import Realization
 from ..model.sizes import require_buildable, require_room
 from ..model.transfer import count_undamped, from_delayed_fractions, with_entry_delays
 from ..system.core import DelayStateSpace
+from ..system.operands import to_expression
 
 
 def delay(tau: float, name: str | None = None) -> DelayStateSpace:

@@ -18,11 +18,11 @@ from ..bridge.frequency_data import (
     draw_singular_values,
     with_plain_names,
 )
-from ..bridge.operands import to_expression
 from ..frequency.classical import proved_stable, sensitivity, warn_unless_stable
 from ..model import algebra
 from ..spectrum.zeros import NoZeros
 from ..system.core import DelayStateSpace
+from ..system.operands import to_expression, to_labelled
 from .building import has_delay
 from .loop_margins import NO_PROMISE, system_behind, warn_unless_closes_stably
 
@@ -65,7 +65,7 @@ def bode_plot(data: Any, omega: Any = None, *fmt: Any, **kwargs: Any) -> Any:
             for L in _listed(data):
                 warn_unless_closes_stably(L, NO_PROMISE)
         return plot
-    return frequency_plots.bode(_listed(data), omega, *fmt, **kwargs)
+    return frequency_plots.bode(to_labelled(_listed(data)), omega, *fmt, **kwargs)
 
 
 def nichols_plot(data: Any, omega: Any = None, *fmt: Any, **kwargs: Any) -> Any:
@@ -80,7 +80,7 @@ def nichols_plot(data: Any, omega: Any = None, *fmt: Any, **kwargs: Any) -> Any:
     """
     if not _needs_us(data):
         return ct.nichols_plot(data, omega, *fmt, **kwargs)
-    return frequency_plots.nichols(_listed(data), omega, *fmt, **kwargs)
+    return frequency_plots.nichols(to_labelled(_listed(data)), omega, *fmt, **kwargs)
 
 
 def nyquist_response(
@@ -126,7 +126,7 @@ def nyquist_response(
         return ct.nyquist_response(sysdata, *arguments, warn_nyquist, **kwargs)
     responses = [
         frequency_plots.nyquist_data(sys, *arguments, warn_nyquist=warn_nyquist, **kwargs)
-        for sys in systems
+        for sys in to_labelled(systems)
     ]
     return NyquistResponses(responses) if isinstance(sysdata, list | tuple) else responses[0]
 
@@ -142,7 +142,7 @@ def nyquist_plot(data: Any, omega: Any = None, **kwargs: Any) -> Any:
     systems = [system_behind(x) for x in _listed(data)]
     if not any(isinstance(x, DelayStateSpace | NyquistResponse) for x in systems):
         return ct.nyquist_plot(data, omega, **kwargs)
-    return frequency_plots.nyquist(systems, omega, **kwargs)
+    return frequency_plots.nyquist(to_labelled(systems), omega, **kwargs)
 
 
 def singular_values_plot(data: Any, omega: Any = None, *fmt: Any, **kwargs: Any) -> Any:
@@ -155,7 +155,7 @@ def singular_values_plot(data: Any, omega: Any = None, *fmt: Any, **kwargs: Any)
     """
     if not _needs_us(data):
         return ct.singular_values_plot(data, omega, *fmt, **kwargs)
-    responses = frequency_plots.responses_to_draw(_listed(data), omega, kwargs)
+    responses = frequency_plots.responses_to_draw(to_labelled(_listed(data)), omega, kwargs)
     return draw_singular_values(responses, *fmt, **kwargs)
 
 
@@ -181,7 +181,7 @@ def gangof4_plot(P: Any, C: Any, omega: Any = None, **kwargs: Any) -> Any:
     P, C = (x if isinstance(x, ct.LTI) else ct.tf(M.D.item(), 1, 0) for x, M in zip((P, C), parts))
     S = sensitivity(DelayStateSpace._of(algebra.multiply(*parts))._model)
     warn_unless_stable(proved_stable(S), "the closed loop", NO_STEADY_STATE)
-    systems = [P, C, DelayStateSpace._of(S)]
+    systems = to_labelled([P, C, DelayStateSpace._of(S)])
     grid = frequency_plots.frequency_grid(systems, omega, *frequency_plots.grid_options(kwargs))
     p, c = P(1j * grid, squeeze=False)[0, 0], C(1j * grid, squeeze=False)[0, 0]
     names = f"P={P.name}, C={C.name}"

@@ -11,11 +11,11 @@ import numpy as np
 from ..base.checks import as_array, as_choice, as_number, as_positive
 from ..base.warn import warn_caller
 from ..bridge.frequency_data import DelayFrequencyResponse
-from ..bridge.operands import to_expression, to_model
 from ..frequency import classical, disk
 from ..frequency.classical import proved_stable, sensitivity, warn_unless_stable
 from ..model.realization import Realization
 from ..system.core import DelayStateSpace
+from ..system.operands import to_expression, to_model
 from .building import has_delay
 
 NO_PROMISE = "these margins promise nothing"

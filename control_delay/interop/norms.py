@@ -8,12 +8,12 @@ import numpy as np
 from ..base.checks import as_positive
 from ..base.errors import AccuracyWarning, UndecidedError
 from ..base.warn import warn_caller
-from ..bridge.operands import to_model
 from ..model.realization import Realization
 from ..model.structure import balanced, connected_part
 from ..norms.h2 import h2_norm, has_feedthrough
 from ..norms.hinf import peak_gain
 from ..spectrum.roots import axis_frequency, is_stable
+from ..system.operands import to_model
 from .building import has_delay
 
 # Rounding in the frequency response keeps a bracket from getting narrower than this.

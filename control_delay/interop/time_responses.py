@@ -3,24 +3,14 @@
 from typing import Any
 
 import control as ct
-import numpy as np
 
 from ..bridge.step_metrics import step_table
-from ..bridge.time_arguments import as_times, is_grid, with_aliases
-from ..bridge.time_data import TimeResponse, TimeResponses
-from ..bridge.time_requests import Request, output_times
+from ..bridge.time_arguments import with_aliases
+from ..bridge.time_dispatch import respond
+from ..bridge.time_operands import as_request
 from ..frequency.classical import warn_unless_stable
-from ..simulation.experiment import is_even
-from ..simulation.horizon import default_horizon
-from ..simulation.response import ACCURACY, simulate
-from ..simulation.time_scales import time_scales
-from .building import has_delay
+from ..system.operands import to_labelled
 from .loop_margins import decays
-from .time_operands import as_continuous, as_request, is_lost
-
-# Following an oscillation through more radians than this takes seconds. python-control's matrix
-# exponential does not need to, so its response is then returned unchecked.
-MOST_RADIANS = 1e5
 
 
 @with_aliases
@@ -72,8 +62,8 @@ def step_response(
     [0.0, 0.0, 0.25, 0.71875]
     >>> figure = cd.step_response([loop, loop.pade(2)]).plot()
     """
-    return _respond(
-        *("step", sysdata, timepts, timepts_num, {"params": params}),
+    return respond(
+        *("step", to_labelled(sysdata), timepts, timepts_num, {"params": params}),
         initial_state=initial_state,
         history=history,
         input_indices=input_indices,
@@ -105,8 +95,8 @@ def impulse_response(
     >>> cd.impulse_response((1 + cd.delay(2)) / s, [0, 1, 3]).outputs.round(9).tolist()
     [1.0, 1.0, 2.0]
     """
-    return _respond(
-        *("impulse", sysdata, timepts, timepts_num, {}),
+    return respond(
+        *("impulse", to_labelled(sysdata), timepts, timepts_num, {}),
         input_indices=input_indices,
         output_indices=output_indices,
         transpose=transpose,
@@ -148,8 +138,8 @@ def initial_response(
     >>> cd.initial_response(sys, [0, np.pi, 2 * np.pi], history=np.cos).outputs.round(9).tolist()
     [1.0, -1.0, 1.0]
     """
-    return _respond(
-        *("initial", sysdata, timepts, timepts_num, {"params": params}),
+    return respond(
+        *("initial", to_labelled(sysdata), timepts, timepts_num, {"params": params}),
         initial_state=initial_state,
         history=history,
         output_indices=output_indices,
@@ -196,10 +186,14 @@ def forced_response(
     >>> cd.forced_response(cd.delay(1), t, t, tau=lambda t: t / 2).outputs.round(9).tolist()
     [0.0, 0.5, 1.0, 1.5, 2.0]
     """
-    if return_states is None:
-        return_states = ct.config.defaults["forced_response.return_x"]
-    return _respond(
-        *("forced", sysdata, timepts, None, {"params": params, "interpolate": interpolate}),
+    return respond(
+        *(
+            "forced",
+            to_labelled(sysdata),
+            timepts,
+            None,
+            {"params": params, "interpolate": interpolate},
+        ),
         inputs=inputs,
         initial_state=initial_state,
         history=history,
@@ -255,81 +249,10 @@ def step_info(
             step_info(sys, timepts, timepts_num, final_output, params, band, limits)
             for sys in sysdata
         ]
-    request = as_request("step", sysdata, {}) if isinstance(sysdata, ct.LTI) else None
+    request = as_request("step", to_labelled(sysdata), {}) if isinstance(sysdata, ct.LTI) else None
     if request is None:
         if isinstance(sysdata, ct.LTI):
             warn_unless_stable(decays(sysdata), "the system", "these figures say little")
         return ct.step_info(sysdata, timepts, timepts_num, final_output, params, band, limits)
     table = step_table(request.sys, timepts, timepts_num, final_output, band, limits)
     return table[0][0] if sysdata.issiso() else table
-
-
-def _respond(
-    kind: str, sysdata: Any, timepts: Any, timepts_num: Any, extras: dict[str, Any], **options: Any
-) -> Any:
-    """Simulate each system. `extras` are arguments that only python-control has a use for."""
-    is_list = isinstance(sysdata, list | tuple)
-    systems = list(sysdata) if is_list else [sysdata]
-    if not systems:
-        raise ValueError("sysdata is an empty list; give at least one system")
-    if options.get("tau") is not None and not has_delay(*systems):
-        raise ValueError("tau is given, but sysdata has no delays; leave it out")
-    requests = [as_request(kind, sys, options) for sys in systems]
-    if kind != "forced":
-        extras = {**extras, "timepts_num": timepts_num}
-    continuous = [request for request in requests if request is not None]
-    needs_stepping = [
-        request is not None and (_needs_stepping(sys, options) or is_lost(sys, request))
-        for sys, request in zip(systems, requests)
-    ]
-    times = None
-    if continuous and kind == "forced":
-        times = as_times(timepts)
-    elif continuous and (is_list or is_grid(timepts) or needs_stepping[0]):
-        times = output_times(continuous, timepts, timepts_num)
-
-    responses = []
-    for sys, request, is_stepped in zip(systems, requests, needs_stepping):
-        if request is None:
-            if options.get("history") is not None:
-                raise ValueError(
-                    "history needs continuous linear systems; give initial_state instead"
-                )
-            # A discrete system needs a grid of its own period, so it shares only the final time.
-            own = timepts if times is None or is_grid(timepts) else times[-1]
-            responses.append(_from_python_control(kind, sys, own, options | extras))
-        elif times is not None and (is_stepped or not is_even(times)):
-            responses.append(request.respond(times))
-        else:
-            own = timepts if times is None else times
-            responses.append(_ordinary(request, sys, own, options | extras))
-    return TimeResponses(responses) if is_list else responses[0]
-
-
-def _from_python_control(kind: str, sys: Any, times: Any, arguments: dict[str, Any]) -> Any:
-    given = {key: value for key, value in arguments.items() if value is not None and key != "tau"}
-    return TimeResponse.of(getattr(ct, f"{kind}_response")(sys, times, **given))
-
-
-def _ordinary(request: Request, sys: Any, times: Any, arguments: dict[str, Any]) -> Any:
-    """Return python-control's response, unless it is wrong or its default times end too soon."""
-    theirs = _from_python_control(request.kind, as_continuous(sys), times, arguments)
-    model, end = request.model, theirs.t[-1] - theirs.t[0]
-    if time_scales(model).radians(end) > MOST_RADIANS:
-        return theirs
-    if times is None and default_horizon(model, request.experiments).settled > end:
-        return request.respond(output_times([request], None, arguments["timepts_num"]))
-    if request.reported is None and request.sys._conditioned.basis is None:
-        return theirs  # it has simulated the same matrices
-    y = np.stack([simulate(model, each).outputs for each in request.experiments(theirs.t)], axis=1)
-    gaps = np.abs(theirs.y.reshape(y.shape) - y)
-    if (gaps <= ACCURACY * np.abs(y).max(axis=-1, keepdims=True)).all():
-        return theirs
-    return request.respond(theirs.t)
-
-
-def _needs_stepping(sys: Any, options: dict[str, Any]) -> bool:
-    """Tell whether python-control would refuse the system or the options."""
-    indices = [options.get(key) for key in ("input_indices", "output_indices")]
-    is_plain = all(index is None or (type(index) is int and index >= 0) for index in indices)
-    return has_delay(sys) or options.get("history") is not None or not is_plain

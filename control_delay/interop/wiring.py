@@ -9,12 +9,13 @@ import scipy.linalg
 
 from ..base.arrays import Array
 from ..base.checks import as_integer, as_positive
-from ..bridge.operands import as_name, as_signal_names, to_expression
+from ..bridge.names import as_name, as_signal_names
 from ..evaluation.minimal import minimal
 from ..model import algebra
 from ..model.realization import Realization
 from ..model.sizes import require_room
 from ..system.core import DelayStateSpace
+from ..system.operands import to_expression
 from .building import has_delay
 
 

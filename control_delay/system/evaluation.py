@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from control.lti import _process_frequency_response
@@ -10,38 +10,37 @@ from control.lti import _process_frequency_response
 from ..base.checks import as_array
 from ..base.warn import warn_caller
 from ..evaluation.evaluator import Evaluator
-
-if TYPE_CHECKING:
-    from .core import DelayStateSpace
+from .base import SystemBase
 
 
-def evaluate(
-    self: DelayStateSpace, x: Any, squeeze: bool | None = None, warn_infinite: bool = True
-) -> Any:
-    """Evaluate the transfer matrix at one complex point or a vector of them.
+class EvaluationMethods(SystemBase):
+    """The value of the transfer matrix."""
 
-    Shapes, `squeeze` and `warn_infinite` are python-control's. A removable singularity gives its limit.
+    def __call__(self, x: Any, squeeze: bool | None = None, warn_infinite: bool = True) -> Any:
+        """Evaluate the transfer matrix at one complex point or a vector of them.
 
-    Examples
-    --------
-    >>> complex(np.round(cd.delay(np.pi)(0.5j), 12)).imag
-    -1.0
-    """
-    points = as_array(x, "x", allow_complex=True)
-    if points.ndim > 1:
-        raise ValueError(f"x has shape {points.shape}; give one point or a vector of them")
-    values = np.moveaxis(Evaluator(self._model)(points), 0, -1)
-    if warn_infinite and np.isinf(values).any():
-        warn_caller("the system was evaluated at a pole", RuntimeWarning)
-    return _process_frequency_response(self, points, values, squeeze=squeeze)
+        Shapes, `squeeze` and `warn_infinite` are python-control's. A removable singularity gives
+        its limit.
 
+        Examples
+        --------
+        >>> complex(np.round(cd.delay(np.pi)(0.5j), 12)).imag
+        -1.0
+        """
+        points = as_array(x, "x", allow_complex=True)
+        if points.ndim > 1:
+            raise ValueError(f"x has shape {points.shape}; give one point or a vector of them")
+        values = np.moveaxis(Evaluator(self._model)(points), 0, -1)
+        if warn_infinite and np.isinf(values).any():
+            warn_caller("the system was evaluated at a pole", RuntimeWarning)
+        return _process_frequency_response(self, points, values, squeeze=squeeze)
 
-def dcgain(self: DelayStateSpace, warn_infinite: bool = False) -> Any:
-    """Return the limit of the transfer matrix at ``s = 0``; infinity for an integrator.
+    def dcgain(self, warn_infinite: bool = False) -> Any:
+        """Return the limit of the transfer matrix at ``s = 0``; infinity for an integrator.
 
-    Examples
-    --------
-    >>> round(float(((1 - cd.delay(0.1)) / s).dcgain()), 12)
-    0.1
-    """
-    return evaluate(self, 0.0, warn_infinite=warn_infinite).real
+        Examples
+        --------
+        >>> round(float(((1 - cd.delay(0.1)) / s).dcgain()), 12)
+        0.1
+        """
+        return self(0.0, warn_infinite=warn_infinite).real

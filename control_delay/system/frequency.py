@@ -3,84 +3,83 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..base.checks import as_number
 from ..bridge import frequency_plots
 from ..bridge.frequency_data import DelayFrequencyResponse
 from ..frequency import classical
-
-if TYPE_CHECKING:
-    from .core import DelayStateSpace
+from .base import SystemBase
 
 
-def frequency_response(
-    self: DelayStateSpace, omega: Any = None, squeeze: bool | None = None
-) -> DelayFrequencyResponse:
-    """Evaluate the transfer matrix on the imaginary axis.
+class FrequencyMethods(SystemBase):
+    """The frequency response and its plots."""
 
-    Parameters
-    ----------
-    omega : array_like, optional
-        Frequencies in radians per unit of time; they are sorted. The default range covers the modes
-        and the delays.
-    squeeze : bool, optional
-        As in python-control.
+    def frequency_response(
+        self, omega: Any = None, squeeze: bool | None = None
+    ) -> DelayFrequencyResponse:
+        """Evaluate the transfer matrix on the imaginary axis.
 
-    Returns
-    -------
-    FrequencyResponseData
-        It unpacks as ``magnitude, phase, omega``, with the principal value of the phase. Its
-        attribute `continuous_phase`, and its ``plot()``, lose no turn however coarse the grid.
+        Parameters
+        ----------
+        omega : array_like, optional
+            Frequencies in radians per unit of time; they are sorted. The default range covers the modes
+            and the delays.
+        squeeze : bool, optional
+            As in python-control.
 
-    Examples
-    --------
-    >>> response = (cd.delay(2) / (s + 1)).frequency_response([1, 1000])
-    >>> np.degrees(response.continuous_phase).round(1).tolist()
-    [-159.6, -114681.5]
-    """
-    if omega is None:
-        omega = frequency_plots.frequency_grid([self], None, None, None)
-    return DelayFrequencyResponse.of(
-        self, self._model, frequency_plots.as_frequencies(omega), squeeze
-    )
+        Returns
+        -------
+        FrequencyResponseData
+            It unpacks as ``magnitude, phase, omega``, with the principal value of the phase. Its
+            attribute `continuous_phase`, and its ``plot()``, lose no turn however coarse the grid.
 
-
-def bandwidth(self: DelayStateSpace, dbdrop: float = -3) -> float:
-    """Return the first frequency at which the gain has dropped by `dbdrop` decibels from zero.
-
-    The crossing is solved for, and no earlier one is missed. As in python-control, the answer is
-    infinite if the gain never drops so far, and NaN for an integrator. An unstable system warns.
-
-    Examples
-    --------
-    >>> round((cd.delay(1) / (0.001 * s + 1)).bandwidth(), 1)
-    997.6
-    """
-    if not self.issiso():
-        raise TypeError(f"bandwidth needs a SISO system, not shape {self.shape}; index one entry")
-    drop = as_number(dbdrop, "dbdrop")
-    if drop >= 0:
-        raise ValueError(f"dbdrop must be negative, not {drop:g}; the usual value is -3")
-    found = classical.bandwidth(self._model, drop)
-    if not math.isnan(found):
-        stable = classical.proved_stable(self._model)
-        classical.warn_unless_stable(
-            stable, "the system", "its bandwidth says nothing of its speed"
+        Examples
+        --------
+        >>> response = (cd.delay(2) / (s + 1)).frequency_response([1, 1000])
+        >>> np.degrees(response.continuous_phase).round(1).tolist()
+        [-159.6, -114681.5]
+        """
+        if omega is None:
+            omega = frequency_plots.frequency_grid([self._labelled], None, None, None)
+        return DelayFrequencyResponse.of(
+            self._labelled, self._model, frequency_plots.as_frequencies(omega), squeeze
         )
-    return found
 
+    def bandwidth(self, dbdrop: float = -3) -> float:
+        """Return the first frequency at which the gain has dropped by `dbdrop` decibels from zero.
 
-def bode_plot(self: DelayStateSpace, omega: Any = None, *fmt: Any, **kwargs: Any) -> Any:
-    """Draw the gain and the continuous phase; see `control_delay.bode_plot`."""
-    return frequency_plots.bode([self], omega, *fmt, **kwargs)
+        The crossing is solved for, and no earlier one is missed. As in python-control, the answer is
+        infinite if the gain never drops so far, and NaN for an integrator. An unstable system warns.
 
+        Examples
+        --------
+        >>> round((cd.delay(1) / (0.001 * s + 1)).bandwidth(), 1)
+        997.6
+        """
+        if not self.issiso():
+            raise TypeError(
+                f"bandwidth needs a SISO system, not shape {self.shape}; index one entry"
+            )
+        drop = as_number(dbdrop, "dbdrop")
+        if drop >= 0:
+            raise ValueError(f"dbdrop must be negative, not {drop:g}; the usual value is -3")
+        found = classical.bandwidth(self._model, drop)
+        if not math.isnan(found):
+            stable = classical.proved_stable(self._model)
+            classical.warn_unless_stable(
+                stable, "the system", "its bandwidth says nothing of its speed"
+            )
+        return found
 
-def nyquist_plot(self: DelayStateSpace, omega: Any = None, **kwargs: Any) -> Any:
-    """Draw the Nyquist curve; see `control_delay.nyquist_plot`."""
-    return frequency_plots.nyquist([self], omega, **kwargs)
+    def bode_plot(self, omega: Any = None, *fmt: Any, **kwargs: Any) -> Any:
+        """Draw the gain and the continuous phase; see `control_delay.bode_plot`."""
+        return frequency_plots.bode([self._labelled], omega, *fmt, **kwargs)
 
+    def nyquist_plot(self, omega: Any = None, **kwargs: Any) -> Any:
+        """Draw the Nyquist curve; see `control_delay.nyquist_plot`."""
+        return frequency_plots.nyquist([self._labelled], omega, **kwargs)
 
-def nichols_plot(self: DelayStateSpace, omega: Any = None, *fmt: Any, **kwargs: Any) -> Any:
-    """Draw the gain against the continuous phase; see `control_delay.nichols_plot`."""
-    return frequency_plots.nichols([self], omega, *fmt, **kwargs)
+    def nichols_plot(self, omega: Any = None, *fmt: Any, **kwargs: Any) -> Any:
+        """Draw the gain against the continuous phase; see `control_delay.nichols_plot`."""
+        return frequency_plots.nichols([self._labelled], omega, *fmt, **kwargs)

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import control as ct
 import numpy as np
 
-from ..base.arrays import Array
 from ..base.checks import (
     as_choice,
     as_delay_indices,
+    as_delay_range,
     as_delay_values,
-    as_delays,
     as_positive,
     as_weights,
 )
@@ -21,240 +20,227 @@ from ..base.results import Bound, Verdict
 from ..margins import certified, chart, comparison, windows, worst_case
 from ..margins.exact import exact_margin
 from ..model.sizes import require_approximable
-
-if TYPE_CHECKING:
-    from .core import DelayStateSpace
+from .base import SystemBase
 
 METHODS = ("exact", "pade", "lmi")
 
 
-def delay_margin(
-    self: DelayStateSpace,
-    ratio: Any = None,
-    *,
-    vary: Any = None,
-    method: str = "exact",
-    order: int = 5,
-    solver: str | None = None,
-    rtol: float = DEFAULT_RTOL,
-    budget: int | None = None,
-    progress: bool = False,
-) -> Bound:
-    """Bracket the largest `h` with stability for all delays ``0 <= tau_k <= ratio_k h``.
+class MarginMethods(SystemBase):
+    """Margins, windows, charts and worst cases."""
 
-    The margin is counted from zero delay, not from ``sys.tau``; `stability_radius` measures from
-    there. It is 0 if the system is unstable without delay, and infinite if no delay destabilises it.
+    def delay_margin(
+        self,
+        ratio: Any = None,
+        *,
+        vary: Any = None,
+        method: str = "exact",
+        order: int = 5,
+        solver: str | None = None,
+        rtol: float = DEFAULT_RTOL,
+        budget: int | None = None,
+        progress: bool = False,
+    ) -> Bound:
+        """Bracket the largest `h` with stability for all delays ``0 <= tau_k <= ratio_k h``.
 
-    Parameters
-    ----------
-    ratio : sequence of float, optional
-        The shape of the box: one factor for each delay that moves; ones by default.
-    vary : int, str or sequence of them, optional
-        The delays that move; all by default. The others keep their values.
-    method : {"exact", "pade", "lmi"}
-        ``"exact"`` is accurate to 1e-9 for one delay and to `rtol` for several. ``"pade"`` is the
-        margin of the outer comparison system, which is lower by at most `degree_of_conservatism`.
-        ``"lmi"`` is at most that, and carries a certificate (Zhang, Knospe and Tsiotras 2003,
-        Theorems 1 to 5).
-    order : int
-        The Pade order of the last two methods, from 3.
-    solver : str, optional
-        The cvxpy solver to try first.
-    rtol : float
-        The relative width of the bracket for several delays.
-    budget : int, optional
-        The number of cells after which that search returns the bracket it has.
-    progress : bool
-        Whether to show a progress bar.
+        The margin is counted from zero delay, not from ``sys.tau``; `stability_radius` measures from
+        there. It is 0 if the system is unstable without delay, and infinite if no delay destabilises it.
 
-    Returns
-    -------
-    Bound
-        `value` is the proved lower end; `witness` has delays with a root on the axis.
+        Parameters
+        ----------
+        ratio : sequence of float, optional
+            The shape of the box: one factor for each delay that moves; ones by default.
+        vary : int, str or sequence of them, optional
+            The delays that move; all by default. The others keep their values.
+        method : {"exact", "pade", "lmi"}
+            ``"exact"`` is accurate to 1e-9 for one delay and to `rtol` for several. ``"pade"`` is the
+            margin of the outer comparison system, which is lower by at most `degree_of_conservatism`.
+            ``"lmi"`` is at most that, and carries a certificate (Zhang, Knospe and Tsiotras 2003,
+            Theorems 1 to 5).
+        order : int
+            The Pade order of the last two methods, from 3.
+        solver : str, optional
+            The cvxpy solver to try first.
+        rtol : float
+            The relative width of the bracket for several delays.
+        budget : int, optional
+            The number of cells after which that search returns the bracket it has.
+        progress : bool
+            Whether to show a progress bar.
 
-    Examples
-    --------
-    >>> print(cd.feedback(2 / (5 * s + 1) * cd.delay(1)).delay_margin())
-    stable for every delay in [0, 6.04599); a root is on the axis at delay 6.046 and frequency 0.34641
-    """
-    moving, weights = as_weights(ratio, "ratio", vary, self.delay_names)
-    effort, order = as_effort(rtol, budget, progress), comparison.as_cover_order(order)
-    if as_choice(method, "method", METHODS) == "exact":
-        return exact_margin(self._model, moving, weights, **vars(effort))
-    if method == "pade":
-        return comparison.pade_margin(self._model, moving, weights, order, effort)
-    return certified.lmi_margin(self._model, moving, weights, order, solver, effort)
+        Returns
+        -------
+        Bound
+            `value` is the proved lower end; `witness` has delays with a root on the axis.
 
+        Examples
+        --------
+        >>> print(cd.feedback(2 / (5 * s + 1) * cd.delay(1)).delay_margin())
+        stable for every delay in [0, 6.04599);
+        a root is on the axis at delay 6.046 and frequency 0.34641
+        """
+        moving, weights = as_weights(ratio, "ratio", vary, self.delay_names)
+        effort, order = as_effort(rtol, budget, progress), comparison.as_cover_order(order)
+        if as_choice(method, "method", METHODS) == "exact":
+            return exact_margin(self._model, moving, weights, **vars(effort))
+        if method == "pade":
+            return comparison.pade_margin(self._model, moving, weights, order, effort)
+        return certified.lmi_margin(self._model, moving, weights, order, solver, effort)
 
-def stability_windows(
-    self: DelayStateSpace, max_delay: float, ratio: Any = None, *, vary: Any = None
-) -> windows.StabilityWindows:
-    """Return the intervals of `h` in which the system is stable for ``tau = h * ratio``.
+    def stability_windows(
+        self, max_delay: float, ratio: Any = None, *, vary: Any = None
+    ) -> windows.StabilityWindows:
+        """Return the intervals of `h` in which the system is stable for ``tau = h * ratio``.
 
-    Parameters
-    ----------
-    max_delay : float
-        The largest `h` searched.
-    ratio : sequence of float, optional
-        One factor for each delay that moves; ones by default.
-    vary : int, str or sequence of them, optional
-        The delays that move; all by default. The others keep their values.
+        Parameters
+        ----------
+        max_delay : float
+            The largest `h` searched.
+        ratio : sequence of float, optional
+            One factor for each delay that moves; ones by default.
+        vary : int, str or sequence of them, optional
+            The delays that move; all by default. The others keep their values.
 
-    Returns
-    -------
-    StabilityWindows
-        A sequence of ``(low, high)``, with `crossings` and ``plot()``.
+        Returns
+        -------
+        StabilityWindows
+            A sequence of ``(low, high)``, with `crossings` and ``plot()``.
 
-    Examples
-    --------
-    Only a delay stabilises this oscillator.
+        Examples
+        --------
+        Only a delay stabilises this oscillator.
 
-    >>> sys = cd.DelayStateSpace([[0, 1], [-2, 0.1]], [[0, 0], [1, 0]], 1.0)
-    >>> print(sys.stability_windows(5))
-    stable for delays in (0.100169, 1.71785); searched up to 5
-    """
-    moving, weights = as_weights(ratio, "ratio", vary, self.delay_names)
-    return windows.stability_windows(
-        self._model, moving, weights, as_positive(max_delay, "max_delay")
-    )
+        >>> sys = cd.DelayStateSpace([[0, 1], [-2, 0.1]], [[0, 0], [1, 0]], 1.0)
+        >>> print(sys.stability_windows(5))
+        stable for delays in (0.100169, 1.71785); searched up to 5
+        """
+        moving, weights = as_weights(ratio, "ratio", vary, self.delay_names)
+        return windows.stability_windows(
+            self._model, moving, weights, as_positive(max_delay, "max_delay")
+        )
 
+    def stability_chart(
+        self, range1: Any, range2: Any, *, vary: Any = None, progress: bool = False
+    ) -> chart.StabilityChart:
+        """Chart the region of two delays in which the system is stable.
 
-def stability_chart(
-    self: DelayStateSpace, range1: Any, range2: Any, *, vary: Any = None, progress: bool = False
-) -> chart.StabilityChart:
-    """Chart the region of two delays in which the system is stable.
+        Parameters
+        ----------
+        range1, range2 : (low, high) or float
+            The range of each delay; a single number is the upper end of a range from zero.
+        vary : pair of int or str, optional
+            The two delays, if the system has more. The others keep their values.
+        progress : bool
+            Whether to show a progress bar.
 
-    Parameters
-    ----------
-    range1, range2 : (low, high) or float
-        The range of each delay; a single number is the upper end of a range from zero.
-    vary : pair of int or str, optional
-        The two delays, if the system has more. The others keep their values.
-    progress : bool
-        Whether to show a progress bar.
+        Returns
+        -------
+        StabilityChart
+            The pixels proved stable, the crossing curves, and ``plot()``.
 
-    Returns
-    -------
-    StabilityChart
-        The pixels proved stable, the crossing curves, and ``plot()``.
+        Examples
+        --------
+        >>> chart = cd.DelayStateSpace(0, [-1, -1], [0.3, 0.6]).stability_chart((0, 2), (0, 2))
+        >>> bool(chart.stable[0, 0]), bool(chart.stable[-1, -1])
+        (True, False)
+        """
+        pair = as_delay_indices(vary, self.delay_names)
+        if len(pair) != 2:
+            raise ValueError(f"a chart needs two delays, not {len(pair)}; pick two with vary=")
+        ranges = np.array([as_delay_range(range1, "range1"), as_delay_range(range2, "range2")])
+        return chart.stability_chart(self._model, pair, ranges, bool(progress))
 
-    Examples
-    --------
-    >>> chart = cd.DelayStateSpace(0, [-1, -1], [0.3, 0.6]).stability_chart((0, 2), (0, 2))
-    >>> bool(chart.stable[0, 0]), bool(chart.stable[-1, -1])
-    (True, False)
-    """
-    pair = as_delay_indices(vary, self.delay_names)
-    if len(pair) != 2:
-        raise ValueError(f"a chart needs two delays, not {len(pair)}; pick two with vary=")
-    ranges = np.array([_as_range(range1, "range1"), _as_range(range2, "range2")])
-    return chart.stability_chart(self._model, pair, ranges, bool(progress))
+    def comparison_system(
+        self, theta: Any, *, order: int = 5, cover: str = "outer"
+    ) -> ct.StateSpace:
+        """Return the delay-free system that stands for this one at the parameters `theta`.
 
+        If the outer system is stable for all `theta` in a box from zero, so is the delay system for all
+        delays in that box; and then so is the inner system (Zhang, Knospe and Tsiotras 2003, Theorems 1
+        and 2). At a single `theta` neither says anything about the delay system.
 
-def _as_range(value: Any, name: str) -> Array:
-    ends = as_delays(value, name)
-    ends = np.r_[0.0, ends] if len(ends) == 1 else ends
-    if len(ends) != 2 or ends[0] >= ends[1]:
-        raise ValueError(f"{name} must be (low, high) with low < high, not {ends.tolist()}")
-    return ends
+        Parameters
+        ----------
+        theta : float or sequence of float
+            One value for each delay, or one for all. Zero removes that delay.
+        order : int
+            The Pade order, from 3.
+        cover : {"outer", "inner"}
+            The inner cover is the usual approximant; the outer one is stretched by `alpha_m`.
 
+        Examples
+        --------
+        >>> cd.DelayStateSpace(0, -1, 1).comparison_system(0.5, order=3).nstates
+        4
+        """
+        theta = as_delay_values(theta, "theta", self.delay_names)
+        outer = as_choice(cover, "cover", ("outer", "inner")) == "outer"
+        order = comparison.as_cover_order(order)
+        require_approximable(self._typed.with_tau(theta), order)
+        matrices = comparison.comparison_matrices(self._typed, theta, order, outer)
+        return self._approximation(matrices, cover)
 
-def comparison_system(
-    self: DelayStateSpace, theta: Any, *, order: int = 5, cover: str = "outer"
-) -> ct.StateSpace:
-    """Return the delay-free system that stands for this one at the parameters `theta`.
+    def certify(self, max_delay: Any, *, order: int = 5, solver: str | None = None) -> Verdict:
+        """Seek an LMI certificate of stability for all delays from zero up to `max_delay`.
 
-    If the outer system is stable for all `theta` in a box from zero, so is the delay system for all
-    delays in that box; and then so is the inner system (Zhang, Knospe and Tsiotras 2003, Theorems 1
-    and 2). At a single `theta` neither says anything about the delay system.
+        This is Theorem 5 of Zhang, Knospe and Tsiotras (2003), corrected for several delays. The test is
+        sufficient only: if it fails, the verdict is None.
 
-    Parameters
-    ----------
-    theta : float or sequence of float
-        One value for each delay, or one for all. Zero removes that delay.
-    order : int
-        The Pade order, from 3.
-    cover : {"outer", "inner"}
-        The inner cover is the usual approximant; the outer one is stretched by `alpha_m`.
+        Parameters
+        ----------
+        max_delay : float or sequence of float
+            One value for each delay, or one for all.
+        order : int
+            The Pade order, from 3.
+        solver : str, optional
+            The cvxpy solver to try first.
 
-    Examples
-    --------
-    >>> cd.DelayStateSpace(0, -1, 1).comparison_system(0.5, order=3).nstates
-    4
-    """
-    theta = as_delay_values(theta, "theta", self.delay_names)
-    outer = as_choice(cover, "cover", ("outer", "inner")) == "outer"
-    order = comparison.as_cover_order(order)
-    require_approximable(self._typed.with_tau(theta), order)
-    matrices = comparison.comparison_matrices(self._typed, theta, order, outer)
-    return self._approximation(matrices, cover)
+        Examples
+        --------
+        >>> verdict = cd.DelayStateSpace(0, -1, 1).certify(1.5)
+        >>> verdict.stable, verdict.certificate.verify()
+        (True, True)
+        """
+        corner = as_delay_values(max_delay, "max_delay", self.delay_names)
+        return certified.certify(self._model, corner, comparison.as_cover_order(order), solver)
 
+    def worst_case_gain(
+        self,
+        max_delay: Any,
+        *,
+        method: str = "exact",
+        order: int = 5,
+        solver: str | None = None,
+        rtol: float = DEFAULT_RTOL,
+        budget: int | None = None,
+        progress: bool = False,
+    ) -> Bound:
+        """Bracket the largest H-infinity norm over all delays from zero up to `max_delay`.
 
-def certify(
-    self: DelayStateSpace, max_delay: Any, *, order: int = 5, solver: str | None = None
-) -> Verdict:
-    """Seek an LMI certificate of stability for all delays from zero up to `max_delay`.
+        Parameters
+        ----------
+        max_delay : float or sequence of float
+            One value for each delay, or one for all.
+        method : {"exact", "pade", "lmi"}
+            ``"exact"`` is accurate to `rtol`. ``"pade"`` brackets the gain by the inner and outer
+            comparison systems, and ``"lmi"`` proves an upper end with a certificate (Zhang, Knospe and
+            Tsiotras 2003, Theorems 6 and 7).
+        order, solver, rtol, budget, progress
+            As in `delay_margin`.
 
-    This is Theorem 5 of Zhang, Knospe and Tsiotras (2003), corrected for several delays. The test is
-    sufficient only: if it fails, the verdict is None.
+        Returns
+        -------
+        Bound
+            `value` is the proved upper end, which also proves stability if it is finite. `witness` has
+            the worst delays and frequency; if the box holds an unstable point, it has that point and
+            both ends are infinite.
 
-    Parameters
-    ----------
-    max_delay : float or sequence of float
-        One value for each delay, or one for all.
-    order : int
-        The Pade order, from 3.
-    solver : str, optional
-        The cvxpy solver to try first.
-
-    Examples
-    --------
-    >>> verdict = cd.DelayStateSpace(0, -1, 1).certify(1.5)
-    >>> verdict.stable, verdict.certificate.verify()
-    (True, True)
-    """
-    corner = as_delay_values(max_delay, "max_delay", self.delay_names)
-    return certified.certify(self._model, corner, comparison.as_cover_order(order), solver)
-
-
-def worst_case_gain(
-    self: DelayStateSpace,
-    max_delay: Any,
-    *,
-    method: str = "exact",
-    order: int = 5,
-    solver: str | None = None,
-    rtol: float = DEFAULT_RTOL,
-    budget: int | None = None,
-    progress: bool = False,
-) -> Bound:
-    """Bracket the largest H-infinity norm over all delays from zero up to `max_delay`.
-
-    Parameters
-    ----------
-    max_delay : float or sequence of float
-        One value for each delay, or one for all.
-    method : {"exact", "pade", "lmi"}
-        ``"exact"`` is accurate to `rtol`. ``"pade"`` brackets the gain by the inner and outer
-        comparison systems, and ``"lmi"`` proves an upper end with a certificate (Zhang, Knospe and
-        Tsiotras 2003, Theorems 6 and 7).
-    order, solver, rtol, budget, progress
-        As in `delay_margin`.
-
-    Returns
-    -------
-    Bound
-        `value` is the proved upper end, which also proves stability if it is finite. `witness` has
-        the worst delays and frequency; if the box holds an unstable point, it has that point and both
-        ends are infinite.
-
-    Examples
-    --------
-    >>> sys = cd.DelayStateSpace([[-2, 0], [0, -0.9]], [[-1, 0], [-1, -1]], 1, [-0.5, 1], [1, 0])
-    >>> round(sys.worst_case_gain(3).value, 3)
-    0.42
-    """
-    corner = as_delay_values(max_delay, "max_delay", self.delay_names)
-    method, order = as_choice(method, "method", METHODS), comparison.as_cover_order(order)
-    effort = as_effort(rtol, budget, progress)
-    return worst_case.worst_case_gain(self._model, corner, method, order, solver, effort)
+        Examples
+        --------
+        >>> sys = cd.DelayStateSpace([[-2, 0], [0, -0.9]], [[-1, 0], [-1, -1]], 1, [-0.5, 1], [1, 0])
+        >>> round(sys.worst_case_gain(3).value, 3)
+        0.42
+        """
+        corner = as_delay_values(max_delay, "max_delay", self.delay_names)
+        method, order = as_choice(method, "method", METHODS), comparison.as_cover_order(order)
+        effort = as_effort(rtol, budget, progress)
+        return worst_case.worst_case_gain(self._model, corner, method, order, solver, effort)

@@ -2,104 +2,99 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import as_number
 from ..spectrum import roots
 from ..spectrum.zeros import zeros as invariant_zeros
-
-if TYPE_CHECKING:
-    from .core import DelayStateSpace
+from .base import SystemBase
 
 
-def poles(self: DelayStateSpace, right_of: float | None = None) -> Array:
-    """Return every characteristic root on or right of a line, rightmost first.
+class SpectrumMethods(SystemBase):
+    """Poles, zeros and stability."""
 
-    Roots are repeated by multiplicity, and include the modes that inputs and outputs do not show.
-    The list is checked against a count by the argument principle.
+    def poles(self, right_of: float | None = None) -> Array:
+        """Return every characteristic root on or right of a line, rightmost first.
 
-    Parameters
-    ----------
-    right_of : float, optional
-        The line. By default it is chosen to give a few more roots than there are states. A neutral
-        chain, which has no rightmost members, is then shown by those of lowest frequency.
+        Roots are repeated by multiplicity, and include the modes that inputs and outputs do not show.
+        The list is checked against a count by the argument principle.
 
-    Raises
-    ------
-    LimitError
-        If infinitely many roots, or more than 10,000, lie right of the line.
-    UndecidedError
-        If the list and the count do not agree.
+        Parameters
+        ----------
+        right_of : float, optional
+            The line. By default it is chosen to give a few more roots than there are states. A neutral
+            chain, which has no rightmost members, is then shown by those of lowest frequency.
 
-    Examples
-    --------
-    >>> cd.DelayStateSpace(0, -2, 1.0).poles(right_of=-1).round(4)
-    array([0.1728+1.6737j, 0.1728-1.6737j])
-    """
-    return roots.poles(self._model, _line(right_of))
+        Raises
+        ------
+        LimitError
+            If infinitely many roots, or more than 10,000, lie right of the line.
+        UndecidedError
+            If the list and the count do not agree.
 
+        Examples
+        --------
+        >>> cd.DelayStateSpace(0, -2, 1.0).poles(right_of=-1).round(4)
+        array([0.1728+1.6737j, 0.1728-1.6737j])
+        """
+        return roots.poles(self._model, _line(right_of))
 
-def zeros(self: DelayStateSpace, right_of: float | None = None) -> Array:
-    """Return the invariant zeros of a square system, as `poles` returns the roots.
+    def zeros(self, right_of: float | None = None) -> Array:
+        """Return the invariant zeros of a square system, as `poles` returns the roots.
 
-    The default list holds every zero on or right of the imaginary axis, or a warning says that it
-    does not. If zeros go on to the right without end, as for ``exp(-s) + 1 / (s + 1)``, a line is
-    refused. The default is then those of lowest frequency within ``8 / max(tau)`` of the axis, and
-    the smallest few that are found on its right.
+        The default list holds every zero on or right of the imaginary axis, or a warning says that it
+        does not. If zeros go on to the right without end, as for ``exp(-s) + 1 / (s + 1)``, a line is
+        refused. The default is then those of lowest frequency within ``8 / max(tau)`` of the axis, and
+        the smallest few that are found on its right.
 
-    Examples
-    --------
-    >>> (cd.delay(2) * (s - 1) / (s + 3)).zeros()
-    array([1.+0.j])
-    """
-    return invariant_zeros(self._model, _line(right_of))
+        Examples
+        --------
+        >>> (cd.delay(2) * (s - 1) / (s + 3)).zeros()
+        array([1.+0.j])
+        """
+        return invariant_zeros(self._model, _line(right_of))
+
+    def damp(self) -> tuple[Array, Array, Array]:
+        """Return natural frequencies, damping ratios and the dominant `poles`."""
+        values = self.poles()
+        frequencies = np.abs(values)
+        return frequencies, -values.real / np.where(frequencies > 0, frequencies, np.nan), values
+
+    def spectral_abscissa(self, strong: bool = True) -> float:
+        """Return the largest real part of the roots, or its limit along a neutral chain.
+
+        Parameters
+        ----------
+        strong : bool
+            For a neutral system, also allow for arbitrarily small changes of the delays, which can move
+            a chain by a finite distance. It makes no difference to a retarded system.
+
+        Examples
+        --------
+        >>> round(cd.DelayStateSpace(0, -2, 1.0).spectral_abscissa(), 6)
+        0.172816
+        """
+        return roots.spectral_abscissa(self._model, bool(strong))
+
+    def is_stable(self) -> bool:
+        """Tell whether all roots are proved to lie left of the imaginary axis.
+
+        A neutral system must also stay so under arbitrarily small changes of the delays. A root within
+        rounding of the axis gives False, with an `AccuracyWarning` unless it was found to be on it.
+
+        Raises
+        ------
+        UndecidedError
+            If the proof runs out of budget.
+
+        Examples
+        --------
+        >>> cd.feedback(cd.delay(1.5) / s).is_stable(), cd.feedback(cd.delay(1.6) / s).is_stable()
+        (True, False)
+        """
+        return roots.is_stable(self._model)
 
 
 def _line(right_of: float | None) -> float | None:
     return None if right_of is None else as_number(right_of, "right_of")
-
-
-def damp(self: DelayStateSpace) -> tuple[Array, Array, Array]:
-    """Return natural frequencies, damping ratios and the dominant `poles`, as python-control does."""
-    values = poles(self)
-    frequencies = np.abs(values)
-    return frequencies, -values.real / np.where(frequencies > 0, frequencies, np.nan), values
-
-
-def spectral_abscissa(self: DelayStateSpace, strong: bool = True) -> float:
-    """Return the largest real part of the roots, or its limit along a neutral chain.
-
-    Parameters
-    ----------
-    strong : bool
-        For a neutral system, also allow for arbitrarily small changes of the delays, which can move
-        a chain by a finite distance. It makes no difference to a retarded system.
-
-    Examples
-    --------
-    >>> round(cd.DelayStateSpace(0, -2, 1.0).spectral_abscissa(), 6)
-    0.172816
-    """
-    return roots.spectral_abscissa(self._model, bool(strong))
-
-
-def is_stable(self: DelayStateSpace) -> bool:
-    """Tell whether all roots are proved to lie left of the imaginary axis.
-
-    A neutral system must also stay so under arbitrarily small changes of the delays. A root within
-    rounding of the axis gives False, with an `AccuracyWarning` unless it was found to be on it.
-
-    Raises
-    ------
-    UndecidedError
-        If the proof runs out of budget.
-
-    Examples
-    --------
-    >>> cd.feedback(cd.delay(1.5) / s).is_stable(), cd.feedback(cd.delay(1.6) / s).is_stable()
-    (True, False)
-    """
-    return roots.is_stable(self._model)

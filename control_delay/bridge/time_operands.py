@@ -14,12 +14,13 @@ import numpy as np
 
 from ..base import generic
 from ..base.checks import as_array
-from ..bridge.operands import to_typed
-from ..bridge.time_requests import Request
+from ..evaluation.conditioning import condition
 from ..evaluation.evaluator import Evaluator
 from ..model.realization import Realization
 from ..simulation.time_scales import time_scales
-from ..system.core import DelayStateSpace
+from .conversion import analysable, realize
+from .labelled import Labelled
+from .time_requests import Request
 
 # On python-control's way to a realization, SciPy drops leading coefficients this small, and warns.
 DROPPED_COEFFICIENT = 1e-14
@@ -30,7 +31,7 @@ SAME_SYSTEM = 1e-7
 
 def as_request(kind: str, sys: Any, options: dict[str, Any]) -> Request | None:
     """Return the request for a continuous linear system, and None for python-control's others."""
-    if isinstance(sys, DelayStateSpace):
+    if isinstance(sys, Labelled):
         return Request(sys, kind, **options)
     if not isinstance(sys, ct.TransferFunction | ct.NonlinearIOSystem):
         raise TypeError(
@@ -39,10 +40,10 @@ def as_request(kind: str, sys: Any, options: dict[str, Any]) -> Request | None:
         )
     if not isinstance(sys, ct.LTI) or sys.isdtime(strict=True):
         return None
-    model, reported = to_typed(sys, "sysdata"), None
+    model, reported = analysable(realize(sys, "sysdata"), "sysdata"), None
     if isinstance(sys, ct.TransferFunction):
         model, reported = _realizations(sys, model, _is_at_rest(options))
-    wrapped = DelayStateSpace._of(model, sys.name, sys.input_labels, sys.output_labels)
+    wrapped = Labelled(model, condition(model), sys.name, sys.input_labels, sys.output_labels)
     return replace(Request(wrapped, kind, **options), tau=None, reported=reported)
 
 
@@ -60,7 +61,7 @@ def is_lost(sys: Any, request: Request) -> bool:
         return False
     if request.reported is None:
         return _drops_coefficients(sys)
-    return not _are_same(request.sys._model, request.reported)
+    return not _are_same(request.sys.model, request.reported)
 
 
 def _realizations(
