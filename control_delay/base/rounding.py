@@ -84,3 +84,17 @@ BLURRED_GAIN = 1e-10
 # At such a gain, the Taylor coefficients that are taken for zero may add up to BLURRED_GAIN, and
 # their worst-case errors to this.
 WORST_SERIES_ERROR = 1e-8
+
+# Searches along the axis
+
+# A crossing that only grazes the axis is not known more closely than this, whatever `rtol` says.
+CROSSING_ACCURACY = 1e-6
+
+# Newton's method has put a root on the axis once its steps are below this, in radians or relative to
+# the frequency. Where the root only grazes the axis they stay larger, and it is there once the
+# determinant is below GRAZING times its derivative: a few dozen roundings.
+CONVERGED_STEP = 1e-9
+GRAZING = 1e-14
+
+# A response that misses a gain or a phase by this share has no side: a Schur form moves it as much.
+NO_SIGN = SCHUR_ROUNDING

@@ -2,13 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-
 from ..base.checks import as_duration
 from ..base.errors import LimitError
 from ..base.limits import MAX_DESIGN_STATES
 from ..base.results import Bound
-from ..margins.exact import exact_margin
+from ..margins.exact import last_delay_margin
 from ..model.realization import Realization
 from .wiring import close, with_input_delay
 
@@ -40,5 +38,4 @@ def delayed_loop(plant: Realization, controller: Realization, added: float) -> R
 def input_delay_margin(plant: Realization, controller: Realization) -> Bound:
     """Bracket the delay that can be added to all control inputs before the loop is unstable."""
     loop = delayed_loop(plant, controller, 0.0).select(inputs=[], outputs=[])
-    moving = np.arange(len(loop.tau)) == len(loop.tau) - 1
-    return exact_margin(loop, moving, moving * 1.0)
+    return last_delay_margin(loop)

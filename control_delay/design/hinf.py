@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.bracket import warn_wide
 from ..base.checks import as_integer
-from ..base.errors import AccuracyWarning
 from ..base.results import format_up
-from ..base.warn import warn_caller
 from ..model.realization import Realization
 from ..norms.hinf import peak_gain
 from ..system.core import DelayStateSpace
@@ -148,8 +147,7 @@ class _NormTuner(Tuner):
             return np.inf, False
         peak = peak_gain(loop, strong=True)
         if not peak.converged:
-            message = f"the norm is only known to lie in [{peak.lower:.6g}, {peak.upper:.6g}]"
-            warn_caller(message, AccuracyWarning)
+            warn_wide("the norm", peak)
         omega = np.inf if peak.point is None else peak.point[0]
         overlooked = np.log(peak.lower + TINY) > self.cost(gain, self.slow)[0] + OVERLOOKED
         if learnt := bool(overlooked and 0 < omega < np.inf):

@@ -1,26 +1,15 @@
 """Proved suprema of a gain over cells of frequency and other parameters."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.bracket import Bracket
 from ..numerics.box import Assessment, minimize
 from ..numerics.stacks import spectral_norm
 from ..numerics.taylor import TaylorModel
 from .cells import Cells
-
-
-@dataclass(frozen=True)
-class Peak:
-    """A bracket on a supremum: `lower` is attained at `point`, and `upper` is proved."""
-
-    lower: float
-    upper: float
-    point: Array | None
-    converged: bool
-    cells: int
 
 
 def maximize_gain(
@@ -34,7 +23,7 @@ def maximize_gain(
     attained: float = 0.0,
     evaluate: Callable[[Array], Array] | None = None,
     progress: bool = False,
-) -> Peak:
+) -> Bracket:
     """Bracket the largest singular value of a matrix function over cells.
 
     ``enclose(low, high)`` encloses the function on cells. `attained` is a value known from elsewhere,
@@ -72,5 +61,4 @@ def maximize_gain(
             return Assessment(bounds, weights, -attained)
         return Assessment(bounds, weights, -gains.max(), points[np.argmax(gains)])
 
-    found = minimize(assess, low, high, rtol=rtol, budget=budget, batch=batch, progress=progress)
-    return Peak(-found.upper, -found.lower, found.point, found.converged, found.cells)
+    return -minimize(assess, low, high, rtol=rtol, budget=budget, batch=batch, progress=progress)

@@ -13,7 +13,7 @@ from ..base.limits import MAX_LISTED_TURNS
 from ..base.results import format_down
 from ..base.warn import warn_caller
 from ..evaluation.grids import grid_around
-from ..margins.exact import exact_margin
+from ..margins.exact import last_delay_margin
 from ..model import algebra
 from ..model.realization import Realization
 from ..spectrum.roots import is_stable
@@ -174,8 +174,7 @@ def _added_delay(L: Realization) -> float:
     """Return the margin of one new delay that all inputs of a stable loop share."""
     line = Realization.delays([0.0], np.zeros(L.ninputs, dtype=int))
     closed = sensitivity(algebra.in_series(L.without_zero_delays(), line, reverse=False))
-    new = np.arange(len(closed.tau)) == len(L.tau)
-    return exact_margin(closed, new, 1.0 * new).value
+    return last_delay_margin(closed).value
 
 
 def siso_margins(
@@ -210,7 +209,7 @@ def _gain_margins(
             f"omega_max spans {top / turn:.3g} turns of the delay's phase, and the limit is "
             f"{MAX_LISTED_TURNS}; leave it out: the crossovers that limit the gain are always listed"
         )
-    end = 10.137 * float(curve.rates.max()) if top is None else top
+    end = 10 * (1 + generic.OFFSET) * float(curve.rates.max()) if top is None else top
     omega = phase_crossovers(curve, curve.lowest, end, gains)
     if -gains[1] <= curve(np.zeros(1))[0].real <= -gains[0]:
         omega = np.r_[0.0, omega]

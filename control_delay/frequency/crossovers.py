@@ -11,6 +11,7 @@ import numpy as np
 from ..base import generic
 from ..base.arrays import Array
 from ..base.errors import AccuracyWarning, UndecidedError
+from ..base.rounding import NO_SIGN
 from ..base.warn import warn_caller
 from ..evaluation.cells import Cells
 from ..evaluation.grids import log_grid
@@ -22,9 +23,6 @@ CROSSOVER_BUDGET = 500_000
 
 # Two crossings between which the response strays less than this, relatively, may be listed as one.
 STRAIGHT = 1e-7
-
-# A relative miss this small has no sign: it is rounding.
-NO_SIGN = 1e-13
 
 CELLS_PER_DECADE = 12
 STRETCH_SAMPLES = 9

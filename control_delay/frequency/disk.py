@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.errors import AccuracyWarning
-from ..base.warn import warn_caller
+from ..base.bracket import Bracket, warn_wide
 from ..evaluation.cells import Cells
 from ..evaluation.enclosure import SystemEnclosure
 from ..evaluation.evaluator import Evaluator
@@ -122,12 +121,7 @@ def _peak_of_mu(M: Realization) -> tuple[float, float]:
 
 def _warn_if_loose(lower: float, upper: float) -> None:
     if upper > lower * (1 + LOOSE):
-        most = 1 / lower if lower else np.inf
-        warn_caller(
-            f"the margin is only known to lie in [{1 / upper:.6g}, {most:.6g}]; "
-            "the lower end is returned",
-            AccuracyWarning,
-        )
+        warn_wide("the margin", Bracket(lower, upper).reciprocal())
 
 
 def gain_and_phase(size: Array, skew: float) -> tuple[Array, Array]:

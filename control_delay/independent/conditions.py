@@ -89,8 +89,8 @@ class _Evaluation:
 
     def _maximum(self, vertices: Array) -> float:
         found = maximize_measure(vertices, self.p, self.measures)
-        self.sharp &= found.sharp
-        return found.bound
+        self.sharp &= found.converged
+        return found.upper
 
     def _joint(self, vertices: Array) -> float:
         phases = count_phases(vertices)

@@ -1,12 +1,13 @@
 """Matrix measures, and proved bounds on their maxima over the phases of delays."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array, is_singular
+from ..base.bracket import Bracket
 from ..base.checks import as_array
 from ..numerics.batches import batch_size
 from ..numerics.box import Assessment, minimize
@@ -88,20 +89,12 @@ def norm(matrices: Array, p: float) -> Array:
     return np.asarray(np.linalg.norm(matrices, p, axis=(-2, -1)))
 
 
-@dataclass(frozen=True)
-class Maximum:
-    """A proved upper bound, and whether it is within `PHASE_TOLERANCE` of the maximum."""
-
-    bound: float
-    sharp: bool
-
-
 def count_phases(vertices: Array) -> int:
     """Count the delays whose matrix is not zero at every vertex."""
     return int(vertices[:, 1:].any(axis=(0, 2, 3)).sum())
 
 
-def maximize_measure(vertices: Array, p: float, evaluations: int) -> Maximum:
+def maximize_measure(vertices: Array, p: float, evaluations: int) -> Bracket:
     """Bound the measure of ``M[0] + sum_k z_k M[k]`` over all ``|z_k| = 1`` and each vertex `M`.
 
     A measure is convex, so on a box of phases it exceeds its largest value at the corners by no more
@@ -111,10 +104,11 @@ def maximize_measure(vertices: Array, p: float, evaluations: int) -> Maximum:
     direct, delayed = vertices[:, 0], vertices[:, 1:][:, vertices[:, 1:].any(axis=(0, 2, 3))]
     count, phases, order = delayed.shape[:3]
     if not phases:
-        return Maximum(float(measure(direct, p).max()), True)
+        largest = float(measure(direct, p).max())
+        return Bracket(largest, largest)
     caps = _bound_without_phases(direct, delayed, p)
     if count * 4**phases > evaluations:
-        return Maximum(float(caps.max()), False)
+        return Bracket(-np.inf, float(caps.max()), converged=False)
     norms, corners = norm(delayed, p), np.array(list(product((False, True), repeat=phases)))
 
     def assess(low: Array, high: Array, best: float) -> Assessment:
@@ -138,7 +132,7 @@ def maximize_measure(vertices: Array, p: float, evaluations: int) -> Maximum:
         budget=evaluations // len(corners),
         batch=batch_size(len(corners) * order**2),
     )
-    return Maximum(min(-found.lower, float(caps.max())), found.converged)
+    return replace(-found, upper=min(-found.lower, float(caps.max())))
 
 
 def _bound_without_phases(direct: Array, delayed: Array, p: float) -> Array:

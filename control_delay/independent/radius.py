@@ -10,11 +10,11 @@ import numpy as np
 import scipy.optimize
 
 from ..base.arrays import Array
-from ..base.errors import AccuracyWarning, LimitError
+from ..base.bracket import warn_wide
+from ..base.errors import LimitError
 from ..base.graph import cycles
 from ..base.limits import MAX_COUPLED_STATES
 from ..base.results import Bound, Witness, format_down, format_up
-from ..base.warn import warn_caller
 from ..evaluation.cells import Cells
 from ..evaluation.peak import maximize_gain
 from ..model.realization import Realization
@@ -134,14 +134,10 @@ def _safe_radius(terms: Array, turns: Array) -> float:
         budget=int(np.clip(ENTRIES // entries, FEWEST_ARCS, MOST_ARCS)),
         batch=batch_size(entries // 4),
     )
-    safe, ceiling = (1 / gain if gain else np.inf for gain in (peak.upper, peak.lower))
-    if not ceiling <= 1.01 * safe:
-        warn_caller(
-            f"the sweep of the circle ran out of arcs; the radius {safe:.6g} is safe, but "
-            f"the theorem may give up to {ceiling:.6g}",
-            AccuracyWarning,
-        )
-    return safe
+    radius = peak.reciprocal()
+    if not radius.upper <= 1.01 * radius.lower:
+        warn_wide("the radius that the theorem gives", radius)
+    return radius.lower
 
 
 def _balanced(terms: Array, turns: Array) -> Array:

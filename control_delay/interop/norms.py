@@ -5,8 +5,9 @@ from typing import Any
 import control as ct
 import numpy as np
 
+from ..base.bracket import warn_wide
 from ..base.checks import as_positive
-from ..base.errors import AccuracyWarning, UndecidedError
+from ..base.errors import UndecidedError
 from ..base.warn import warn_caller
 from ..model.realization import Realization
 from ..model.structure import balanced, connected_part
@@ -138,9 +139,6 @@ def _peak(model: Realization, tol: float, strong: bool) -> tuple[float, float]:
             "lie on the axis or within rounding of it; look at poles()"
         )
     if not peak.converged:
-        message = (
-            f"the peak gain lies in [{peak.lower:.12g}, {peak.upper:.12g}]; returning the upper end"
-        )
-        warn_caller(message, AccuracyWarning)
+        warn_wide("the peak gain", peak)
     assert peak.point is not None
     return peak.upper, float(peak.point[0])

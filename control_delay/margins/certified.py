@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.bracket import Bracket
 from ..base.effort import Effort
 from ..base.graph import cycles
 from ..base.results import Bound, Certificate, Verdict, format_box
@@ -14,7 +15,6 @@ from ..numerics import lmi
 from .comparison import pade_margin, require_retarded
 from .exact import describe_margin, zero_margin
 from .inequalities import BoxInequalities, check_size
-from .nearest import Distance
 
 # The LMI is usually tight, so boxes this much smaller than the comparison system's margin go first.
 FIRST_GAPS = (2e-5, 8e-5, 1e-2)
@@ -69,7 +69,7 @@ def lmi_margin(
     if best is None:
         summary = f"the LMI proved no margin; the true margin is at most {pade.upper:.6g}"
         return Bound(0.0, pade.upper, "lmi", summary)
-    return describe_margin(Distance(proved, pade.upper), ratio[moving], "lmi", best)
+    return describe_margin(Bracket(proved, pade.upper), ratio[moving], "lmi", best)
 
 
 def _solve(inequalities: BoxInequalities, solver: str | None) -> Certificate | None:

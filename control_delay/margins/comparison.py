@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.bracket import Bracket
 from ..base.checks import as_integer
 from ..base.effort import Effort
 from ..base.limits import MAX_PADE_ORDER
@@ -17,7 +18,7 @@ from ..model.pade import PadePhase
 from ..model.realization import Realization
 from ..model.structure import is_neutral
 from .exact import describe_margin, warn_if_wide, zero_margin
-from .nearest import Distance, nearest_crossing
+from .nearest import nearest_crossing
 
 MIN_ORDER = 3  # a lower order never reaches a full turn of phase
 
@@ -96,6 +97,4 @@ def pade_margin(
     cover = outer_cover(order)
     found = nearest_crossing(start, ratio, pade=cover, **vars(effort))
     warn_if_wide(found, effort.rtol)
-    return describe_margin(
-        Distance(found.lower, cover.stretch * found.upper), ratio[moving], "pade"
-    )
+    return describe_margin(Bracket(found.lower, cover.stretch * found.upper), ratio[moving], "pade")

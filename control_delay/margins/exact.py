@@ -3,14 +3,15 @@
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.bracket import Bracket, warn_wide
 from ..base.effort import DEFAULT_RTOL
-from ..base.errors import AccuracyWarning, UndecidedError
+from ..base.errors import UndecidedError
 from ..base.results import Bound, Certificate, Witness, format_down
-from ..base.warn import warn_caller
+from ..base.rounding import CROSSING_ACCURACY
 from ..model.realization import Realization
 from ..spectrum.neutral import is_strongly_stable
 from ..spectrum.roots import is_stable, poles
-from .nearest import Distance, nearest_crossing
+from .nearest import nearest_crossing
 
 
 def exact_margin(
@@ -31,13 +32,19 @@ def exact_margin(
     return describe_margin(found, ratio[moving], "exact")
 
 
-def warn_if_wide(found: Distance, rtol: float) -> None:
-    """Warn if the search stopped short of the tolerance."""
-    if np.isfinite(found.upper) and found.upper - found.lower > max(rtol, 1e-6) * found.upper:
-        message = f"the search ended with the bracket [{found.lower:.6g}, {found.upper:.6g}]"
-        warn_caller(
-            f"{message}; unless rounding is the cause, a larger budget= narrows it", AccuracyWarning
-        )
+def last_delay_margin(loop: Realization) -> Bound:
+    """Bracket the margin of the last delay alone, such as one added to a loop's inputs."""
+    last = np.arange(len(loop.tau)) == len(loop.tau) - 1
+    return exact_margin(loop, last, 1.0 * last)
+
+
+def warn_if_wide(found: Bracket, rtol: float) -> None:
+    """Warn if the search stopped short of the tolerance.
+
+    Only a search over several delays has a budget, and every call that starts one takes it.
+    """
+    if found.lower < (1 - max(rtol, CROSSING_ACCURACY)) * found.upper < np.inf:
+        warn_wide("the delay margin", found, takes_budget=True)
 
 
 def zero_margin(start: Realization, method: str) -> Bound | None:
@@ -56,7 +63,7 @@ def zero_margin(start: Realization, method: str) -> Bound | None:
 
 
 def describe_margin(
-    found: Distance, ratio: Array, method: str, certificate: Certificate | None = None
+    found: Bracket, ratio: Array, method: str, certificate: Certificate | None = None
 ) -> Bound:
     """Put a bracket on the margin into words; `ratio` lists the moving delays."""
     if np.isinf(found.lower):

@@ -4,14 +4,14 @@ The delay margin is this distance from zero, and the static stability radius the
 system's own delays. Distance is the largest ``|tau_k - nominal_k| / weight_k``.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.bracket import Bracket
 from ..base.effort import DEFAULT_RTOL, Effort
-from ..base.results import Witness
 from ..base.rounding import ON_AXIS
 from ..evaluation.cells import Cells
 from ..evaluation.enclosure import SystemEnclosure
@@ -36,15 +36,6 @@ SHRINKING = 1 - 0.5 ** np.arange(1, 14, 1.5)
 DESCENT_STEPS = 25
 
 
-@dataclass(frozen=True)
-class Distance:
-    """A bracket on the distance: stable below `lower`, a root on the axis at `witness`."""
-
-    lower: float
-    upper: float
-    witness: Witness | None = None
-
-
 def nearest_crossing(
     model: Realization,
     weights: Array,
@@ -54,7 +45,7 @@ def nearest_crossing(
     progress: bool = False,
     cap: float = np.inf,
     pade: PadePhase | None = None,
-) -> Distance:
+) -> Bracket:
     """Bracket the distance from ``model.tau`` to instability, for a system that is stable there.
 
     Delays of weight zero are fixed, and none goes below zero. Each loop is searched by itself: to
@@ -63,7 +54,7 @@ def nearest_crossing(
     outer approximant.
     """
     fixed_at_zero = (weights == 0) & (model.tau == 0)
-    best = Distance(cap, np.inf)
+    best = Bracket(cap, np.inf)
     for loop in split_loops(model.without_delays(fixed_at_zero))[1]:
         search = partial(
             _in_loop, loop, weights, min(cap, best.upper), pade, Effort(rtol, budget, progress)
@@ -73,7 +64,8 @@ def nearest_crossing(
         if found.witness is not None and (found.witness.tau < 0).any():
             found = search(separate)  # a sum can fall further than its parts allow
         nearer = found if found.upper < best.upper else best
-        best = Distance(min(best.lower, found.lower), nearer.upper, nearer.witness)
+        weaker = found if found.lower < best.lower else best
+        best = replace(weaker, upper=nearer.upper, point=nearer.point)
     return best
 
 
@@ -84,13 +76,13 @@ def _in_loop(
     pade: PadePhase | None,
     effort: Effort,
     shares: Array,
-) -> Distance:
+) -> Bracket:
     """Search one loop, with its delays joined as `shares` says."""
     joined, weights = loop.with_tau((shares > 0) @ loop.tau), (shares > 0) @ weights
     joined = joined.without_delays(~shares.any(axis=1))
     moving = np.flatnonzero((weights > 0) & (joined.channels > 0))
     if not len(moving):
-        return Distance(np.inf, np.inf)
+        return Bracket(np.inf, np.inf)
     if len(moving) == 1:
         found = _along_one_delay(joined, moving[0], weights[moving[0]], cap, pade)
     else:
@@ -99,7 +91,7 @@ def _in_loop(
     if found.witness is None:
         return found
     tau = loop.tau + (found.witness.tau - joined.tau) @ shares
-    return replace(found, witness=Witness(tau, found.witness.omega))
+    return replace(found, point=np.r_[found.witness.omega, tau])
 
 
 def _series_shares(loop: Realization, weights: Array) -> Array:
@@ -129,11 +121,11 @@ def _unwarped(phases: Array, pade: PadePhase | None) -> Array:
 
 def _along_one_delay(
     model: Realization, delay: int, weight: float, cap: float, pade: PadePhase | None
-) -> Distance:
+) -> Bracket:
     is_alone = model.channels[delay] == model.nchannels  # then the sweep closes no loop
     nominal, enclosure = model.tau[delay], SystemEnclosure(model, keep_slow=not is_alone)
     omega_max = frequency_bound(enclosure)
-    best, lower = Distance(np.inf, np.inf), np.inf
+    best, lower = Bracket(np.inf, np.inf), np.inf
     # The approximant reaches a phase earlier than the delay does, by at most its stretch.
     slack = 1.0 if pade is None else pade.stretch
     horizon = (nominal + cap * weight) * slack
@@ -148,8 +140,8 @@ def _along_one_delay(
         )
         lower = min(lower, max(distance - error_bound, 0.0))
         if distance + error_bound < best.upper:
-            best = Distance(lower, distance + error_bound, Witness(tau, crossing.omega))
-    return Distance(lower, best.upper, best.witness)
+            best = Bracket(lower, distance + error_bound, np.r_[crossing.omega, tau])
+    return Bracket(lower, best.upper, best.point)
 
 
 class _BoxSearch:
@@ -167,7 +159,7 @@ class _BoxSearch:
         self.nominal, self.mix = model.tau[moving], np.eye(len(model.tau))[moving]
         self.omega_max, self.pade, self.progress = frequency_bound(self.enclosure), pade, progress
 
-    def run(self, cap: float, rtol: float, budget: int | None) -> Distance:
+    def run(self, cap: float, rtol: float, budget: int | None) -> Bracket:
         budget = cell_budget(self.enclosure, DEFAULT_BUDGET) if budget is None else budget
         rates = np.abs(np.linalg.eigvals(self.enclosure.model.without_delays().A))
         slowest = rates[rates > 0].min(initial=self.enclosure.slow_rate)
@@ -188,7 +180,7 @@ class _BoxSearch:
             progress=self.progress,
         )
         if rough.point is None:
-            return Distance(max(rough.lower, 0.0), np.inf)
+            return Bracket(max(rough.lower, 0.0), np.inf, budget_spent=rough.budget_spent)
         omega, phases = rough.point[:1], _unwarped(rough.point[1:], self.pade)
         self.seed = np.r_[omega, nearest_delays(omega, phases, self.nominal) - self.nominal]
         self.rtol = rtol
@@ -205,10 +197,13 @@ class _BoxSearch:
             progress=self.progress,
         )
         point = self.seed if fine.point is None else fine.point
-        witness = Witness(
-            np.maximum(self.enclosure.model.tau + point[1:] @ self.mix, 0.0), point[0]
+        tau = np.maximum(self.enclosure.model.tau + point[1:] @ self.mix, 0.0)
+        return replace(
+            fine,
+            lower=max(fine.lower, rough.lower, 0.0),
+            upper=fine.upper * (1 + ON_AXIS),
+            point=np.r_[point[0], tau],
         )
-        return Distance(max(fine.lower, rough.lower, 0.0), fine.upper * (1 + ON_AXIS), witness)
 
     def _phase_cost(self, low: Array, high: Array) -> Array:
         """Bound the distance from below on boxes of ``(omega, phases)``."""

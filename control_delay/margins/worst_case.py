@@ -5,11 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.bracket import Bracket, warn_wide
 from ..base.effort import Effort
-from ..base.errors import AccuracyWarning
 from ..base.results import Bound, Certificate, Witness, format_box, format_up
-from ..base.warn import warn_caller
-from ..evaluation.peak import Peak
 from ..model.algebra import scaled
 from ..model.pade import PadePhase
 from ..model.realization import Realization
@@ -47,7 +45,7 @@ def worst_case_gain(
     if edge.witness is not None and (edge.witness.tau <= corner).all():
         return _unbounded(method, edge.witness)
 
-    def search(pade: PadePhase | None) -> Peak:
+    def search(pade: PadePhase | None) -> Bracket:
         return peak_gain(
             start, spans=corner, pade=pade, **vars(replace(effort, rtol=effort.rtol / 2))
         )
@@ -69,8 +67,9 @@ def worst_case_gain(
     elif edge.lower > 1:
         upper = attained.upper
     if method == "exact" and not upper <= attained.lower * (1 + 2 * effort.rtol) + 1e-300:
-        message = f"the search ended with the bracket [{attained.lower:.6g}, {upper:.6g}]"
-        warn_caller(f"{message}; raise budget= or rtol=", AccuracyWarning)
+        spent = attained.budget_spent if edge.lower > 1 else edge.budget_spent
+        found = replace(attained, upper=upper, budget_spent=spent)
+        warn_wide("the worst-case gain", found, takes_budget=True)
 
     witness, box = Witness(tau, omega), format_box(corner)
     if np.isfinite(upper):

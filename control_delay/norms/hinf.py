@@ -10,9 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Array, clean_product
+from ..base.bracket import Bracket
 from ..evaluation.cells import Cells
 from ..evaluation.enclosure import SystemEnclosure
-from ..evaluation.peak import Peak, maximize_gain
+from ..evaluation.peak import maximize_gain
 from ..model.pade import PadePhase
 from ..model.realization import Realization
 from ..model.structure import common_base, connected_part, effective_delays
@@ -37,7 +38,7 @@ def peak_gain(
     pade: PadePhase | None = None,
     budget: int | None = None,
     progress: bool = False,
-) -> Peak:
+) -> Bracket:
     """Bracket the L-infinity norm; the point is the frequency, possibly infinite, and all delays.
 
     With `spans`, delay `k` ranges over ``tau_k + [0, spans_k]``, replaced by `pade` if given. With
@@ -78,8 +79,9 @@ class _Search:
         self.mix = np.eye(len(spans))[spans > 0]
         self.at_infinity = connected_part(model.select(states=[])).channels > 0
         self.lower, self.upper, self.point, self.used = 0.0, 0.0, np.zeros(1 + len(spans)), 0
+        self.budget_spent = False
 
-    def run(self) -> Peak:
+    def run(self) -> Bracket:
         enclosure, tail_mix = self.enclosure, self._tail_mix()
         self.include_limit(tail_mix)
         rates = np.abs(enclosure.modes.poles)
@@ -99,7 +101,11 @@ class _Search:
             tail = self._search_tail(end, tail_mix, 1.0)
         upper = max(self.upper, tail.upper, self.lower)
         converged = upper <= self.lower * (1 + 2 * self.rtol)
-        return Peak(self.lower, upper, self.point, converged, self.used)
+        return Bracket(self.lower, upper, self.point, converged, self.used, self.budget_spent)
+
+    def _count(self, peak: Bracket) -> None:
+        self.used += peak.cells
+        self.budget_spent |= peak.budget_spent or self.used >= self.budget
 
     def _options(self, parameters: int) -> dict:
         return {
@@ -122,7 +128,8 @@ class _Search:
             reach = np.minimum(self.mix @ self.spans, turn / low)
         options = self._options(1 + len(self.mix))
         peak = maximize_gain(enclose, np.c_[low, 0 * reach], np.c_[high, reach], **options)
-        self.upper, self.used = max(self.upper, peak.upper), self.used + peak.cells
+        self._count(peak)
+        self.upper = max(self.upper, peak.upper)
         if peak.point is not None:
             self.lower, self.point = peak.lower, np.r_[peak.point[0], peak.point[1:] @ self.mix]
 
@@ -150,7 +157,7 @@ class _Search:
         if limit.point is not None:
             self.lower, self.point = limit.lower, np.r_[np.inf, self.spans]
 
-    def _search_tail(self, start: float, mix: Array, width: float, stop: float = np.inf) -> Peak:
+    def _search_tail(self, start: float, mix: Array, width: float, stop: float = np.inf) -> Bracket:
         """Maximise over ``0 <= start / omega <= width`` and the angles; give up above `stop`."""
         tau = self.enclosure.model.tau
         mix = mix[mix.any(axis=1)]
@@ -184,6 +191,6 @@ class _Search:
 
         high = np.array([[width, *[2 * np.pi] * len(mix)]])
         peak = maximize_gain(enclose, 0 * high, high, evaluate=evaluate, **self._options(high.size))
-        self.used += peak.cells
+        self._count(peak)
         # A point within the tolerance of what is attained is no reason to search on.
         return peak if peak.lower > stop or np.isinf(stop) else replace(peak, point=None)

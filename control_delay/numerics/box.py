@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.bracket import Bracket
 from ..base.errors import UndecidedError
 from ..base.rounding import EPS
 from .progress import progress_bar
@@ -43,17 +44,6 @@ class Assessment:
     point: Array | None = None
 
 
-@dataclass(frozen=True)
-class Minimum:
-    """A bracket on a minimum: `lower` is proved, and `upper` is attained at `point`."""
-
-    lower: float
-    upper: float
-    point: Array | None
-    converged: bool
-    cells: int
-
-
 def minimize(
     assess: Callable[[Array, Array, float], Assessment],
     low: Array,
@@ -65,7 +55,7 @@ def minimize(
     atol: float = 0.0,
     enough: float = np.inf,
     progress: bool = False,
-) -> Minimum:
+) -> Bracket:
     """Bracket a minimum over cells by branch and bound. To maximise, negate.
 
     ``assess(low, high, best)`` gets at most `batch` cells and the best value so far. Cells are
@@ -97,7 +87,7 @@ def minimize(
             low, high = np.vstack([low[waiting], a]), np.vstack([high[waiting], b])
             bounds = np.r_[bounds[waiting], known[split][parents]]
     lower = min(best, dropped, bounds.min(initial=np.inf))
-    return Minimum(float(lower), best, point, not len(low) and not stuck, used)
+    return Bracket(float(lower), best, point, not len(low) and not stuck, used, len(low) > 0)
 
 
 def subdivide(

@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.bracket import Bracket, warn_wide
 from ..base.effort import Effort
-from ..base.errors import AccuracyWarning, LimitError, UndecidedError
+from ..base.errors import LimitError, UndecidedError
 from ..base.limits import MAX_SCALED_SIZE, MAX_SMALL_GAIN_SIZE
 from ..base.results import Witness
-from ..base.warn import warn_caller
-from ..margins.nearest import Distance, nearest_crossing
+from ..base.rounding import CROSSING_ACCURACY
+from ..margins.nearest import nearest_crossing
 from ..model.realization import Realization
 from ..model.structure import split_loops
 from ..model.uncertainty import NormBounded
@@ -26,9 +27,6 @@ from .witness import local_witness
 # The gain of a delay's perturbation per unit of its size: Lemma 1, Remark 3 and equation (17) of
 # Michiels, Fridman and Niculescu 2007.
 OPERATOR_GAIN = {"dynamic": float(np.sqrt(7 / 4)), "monotone": 1.0, "static": 1.0}
-
-# A crossing that only grazes the axis is not known more closely than this, whatever `rtol` says.
-CROSSING_ACCURACY = 1e-6
 
 # Where the box search only supplies the upper end, it gets this many cells.
 WITNESS_BUDGET = 3_000
@@ -58,7 +56,7 @@ def stability_radius(
     _check_applies(method, kind, links, size)
     require_stable(model, "stability_radius")
 
-    is_exact, found = method == "exact", Distance(0.0, np.inf)
+    is_exact, found = method == "exact", Bracket(0.0, np.inf)
     if is_exact:
         found = nearest_crossing(model, weights, **asdict(effort))
     elif is_best or all(map(_is_quick_to_search, links)):
@@ -84,11 +82,7 @@ def stability_radius(
         if reached < upper:
             upper, witness = reached, _with_matrices(local, model, uncertainty, link.plant)
     if is_exact and lower < share * upper < np.inf:
-        warn_caller(
-            f"the search ended with the bracket [{lower:.6g}, {upper:.6g}]; "
-            "raise budget= to narrow it",
-            AccuracyWarning,
-        )
+        warn_wide("the radius", replace(found, lower=lower, upper=upper), takes_budget=True)
 
     lower = min(lower, upper)
     summary = describe(lower, upper, witness, kind, weights, uncertainty is not None)
@@ -126,11 +120,7 @@ def _prove(
         return np.inf, np.nan, bounds
     ceiling = min(bound.ceiling for bound in bounds)
     if worst.radius < (1 - 2 * effort.rtol) * ceiling:
-        warn_caller(
-            f"method {method!r} proved the radius {worst.radius:.6g}, but ran out of cells or "
-            f"precision; its own value may be as high as {ceiling:.6g}",
-            AccuracyWarning,
-        )
+        warn_wide(f"the radius by method {method!r}", Bracket(worst.radius, ceiling))
     return worst.radius, worst.omega, bounds
 
 

@@ -5,20 +5,16 @@ from collections.abc import Callable
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.bracket import Bracket
+from ..base.rounding import CONVERGED_STEP, GRAZING
 from ..evaluation.cells import Cells
 from ..evaluation.enclosure import SystemEnclosure
 from ..numerics.batches import batch_size
-from ..numerics.box import Assessment, Minimum, minimize
+from ..numerics.box import Assessment, minimize
 from .bands import candidate_bands
 
 NEWTON_STEPS = 12
 NEWTON_STARTS = 6
-
-# Steps below this, in radians or relative to the frequency, have converged.
-CONVERGED = 1e-9
-
-# Where a root only grazes the axis the steps stay larger; this close to singular is on it.
-GRAZING = 1e-14
 
 # Derivatives are read off the slopes of cells of this relative size.
 PROBE = 1e-4
@@ -64,9 +60,8 @@ def project(
         step *= (0.5 / np.maximum(size, 0.5))[:, None]
         points[active] += np.einsum("bd,bdp->bp", step, directions[active])
         closeness = np.abs(gradient).max(axis=1)
-        done = (
-            exact | (closeness * GRAZING > 1) | ((closeness * CONVERGED > 1) & (size < CONVERGED))
-        )
+        converged = (closeness * CONVERGED_STEP > 1) & (size < CONVERGED_STEP)
+        done = exact | (closeness * GRAZING > 1) | converged
         arrived[active[done]] = True
         if not (active := active[~done & (points[active, 0] > 0)]).size:
             break
@@ -85,7 +80,7 @@ def search_phases(
     lowest: float = 0.0,
     bands: tuple[Array, Array] | None = None,
     progress: bool = False,
-) -> Minimum:
+) -> Bracket:
     """Minimise a cost over the roots on the axis, with a free phase for each delay in `moving`.
 
     Points are ``(omega, phases)`` with ``0 <= omega <= height`` and phases in ``[0, 2 pi]``, and

@@ -97,5 +97,5 @@ def test_refusals():
 
 def test_parameter_that_cancels_through_a_zero_delay():
     sys = cd.DelayStateSpace(-3, [1, 1], [0, 1])
-    with pytest.warns(cd.AccuracyWarning, match="up to inf"):
+    with pytest.warns(cd.AccuracyWarning, match=r"only known to lie in .*, inf\]"):
         assert sys.commensurate_radius(cd.Parametric([1], [[-1, 0]])).lower > 1e12
