@@ -8,6 +8,9 @@ these values, and no proof depends on them.
 # Times a rate, a point in the right half-plane that is clear of both axes.
 DIRECTION = 0.61 + 0.83j
 
+# The same, where the point must have exactly the rate as its modulus.
+UNIT_DIRECTION = 0.6 + 0.8j
+
 # Added to a round factor, or used as a small shift, in reciprocal delays.
 OFFSET = 0.0137
 

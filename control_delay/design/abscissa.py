@@ -102,7 +102,7 @@ def stabilize(
         executor=executor,
         progress=progress,
     )
-    tuner = _AbscissaTuner(for_negative_feedback(model), shape, options.pattern, options.margin)
+    tuner = _AbscissaTuner.of(for_negative_feedback(model), shape, options.pattern, options.margin)
     longest = model.channel_tau.max(initial=0.0) + options.margin
     rate = 1 / longest if longest else float(np.exp(np.log(rates_of(model)).mean()))
     attempt = search(tuner, options, rate)
@@ -119,7 +119,7 @@ class _AbscissaTuner(Tuner):
         value, gradient = self.nominal(gain)
         return value / rate, gradient / rate
 
-    def measure(self, gain: Array, loop: Realization, stable: bool) -> tuple[float, bool]:
+    def measure(self, gain: Array, loop: Realization, stable: bool) -> tuple[float, Tuner]:
         value, estimate = spectral_abscissa(loop), self.nominal(gain)[0]
         overlooked = value > estimate + OVERLOOKED * max(abs(estimate), self.clearance)
-        return value, overlooked and self.nominal.watch_rightmost(loop) is not None
+        return value, self.watching_rightmost(loop) if overlooked else self

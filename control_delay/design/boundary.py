@@ -1,4 +1,4 @@
-"""Trace the stable region in the plane of `kp` and `ki`, column by column.
+"""The D-decomposition of the plane of `kp` and `ki`, traced column by column.
 
 A root is at ``j omega`` where ``kp + ki / (j omega)`` equals minus the inverse plant less the
 derivative term. That curve, and ``ki = 0``, cut each column of constant `kp` into intervals with a
@@ -7,6 +7,7 @@ constant number of unstable roots. A *piece* is a connected run of stable interv
 """
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +17,11 @@ from ..model import algebra
 from ..model.cascade import from_fraction
 from ..model.realization import Realization
 from ..numerics.batches import in_batches
+from ..numerics.progress import progress_bar
 from ..spectrum.roots import is_stable
-from .rightmost import Rightmost
+from .rightmost import Rightmost, rightmost_root
 from .scales import rates_of
-from .siso import SampledLoop, require_integral_sign, sampled_margin
+from .siso import require_integral_sign, sample_plant, sampled_margin
 from .wiring import close
 
 SPACING = 0.01
@@ -62,8 +64,19 @@ def with_terms(plant: Realization, kd: float, filter_time: float, integral: bool
     )
 
 
+class Column(NamedTuple):
+    """The stable intervals of `ki` at one `kp`, and whether the window has cut one of them off."""
+
+    kp: float
+    intervals: list[tuple[float, float]]
+    clipped: bool
+
+
 class DDecomposition:
-    """The plane of `kp` and `ki` for one plant and derivative term, within optional ranges."""
+    """The plane of `kp` and `ki`, cut along the gains that put a root on the imaginary axis.
+
+    It is that of one plant and derivative term, within optional ranges.
+    """
 
     def __init__(
         self,
@@ -78,19 +91,17 @@ class DDecomposition:
             with_terms(plant, kd, filter_time, True),
         )
         self.slow, self.fast = rates_of(plant)[[0, -1]]
-        self.roots = Rightmost(self.terms, np.ones((1, 3), dtype=bool), self.slow)
-        response = SampledLoop(plant, SPACING, derivative=kd != 0)
-        self.omega, self.values = response.omega, response.values
+        samples = sample_plant(plant, SPACING, derivative=kd != 0)
+        self.omega, self.values = samples.omega, samples.values
         self.derivative = kd * 1j * self.omega / (filter_time * 1j * self.omega + 1)
         self.curve = self._curve(0.0)
-        self.joined = np.diff(self.omega) * self.roots.delay < CHORD_RADIANS
+        self.joined = np.diff(self.omega) * self.terms.channel_tau.max(initial=0.0) < CHORD_RADIANS
         self.kp_range = kp_range
         self.ki_range = np.array([0.0, np.inf])
         if ki_range is not None:
             self.ki_range = np.sort(self.sign * ki_range).clip(min=0.0)
         band = (self.omega > self.slow / WINDOW) & (self.omega < WINDOW * self.fast)
         self.wide = WINDOW * float(np.abs(1 / self.values + self.derivative)[band].max())
-        self._cut_columns: list[float] = []
 
     def _curve(self, delay: float) -> Array:
         """Return the rows ``(kp, ki)`` that put a root at each frequency, under an added delay."""
@@ -100,8 +111,8 @@ class DDecomposition:
     def _gain(self, kp: float, ki: float) -> Array:
         return -np.array([[1.0, kp, self.sign * ki]])
 
-    def column(self, kp: float) -> list[tuple[float, float]]:
-        """Return the stable intervals of `ki`."""
+    def column(self, kp: float, rightmost: Rightmost) -> Column:
+        """Find the intervals of `ki` that look stable to an estimate of the rightmost root."""
         x, y = self.curve.T
         k = np.flatnonzero(((x[:-1] > kp) != (x[1:] > kp)) & self.joined)
         cuts = y[k] + (y[k + 1] - y[k]) * (kp - x[k]) / (x[k + 1] - x[k])
@@ -110,21 +121,20 @@ class DDecomposition:
         ends, loses = np.r_[0.0, cuts[order], np.inf], self.sign * (x[k + 1] - x[k])[order] > 0
         changes = np.cumsum(np.r_[0, np.where(loses, 1, -1)])
         minima = np.flatnonzero(np.r_[True, ~loses] & np.r_[loses, True])
-        stable = []
+        stable, clipped = [], False
         for j in sorted(minima[np.argsort(changes[minima], kind="stable")[:3]]):
             low, high = max(ends[j], self.ki_range[0]), min(ends[j + 1], self.ki_range[1])
             high = high if np.isfinite(high) else max(self.wide * self.fast, 2 * low)
-            if low < high and self.roots(self._gain(kp, (low + high) / 2))[0] < 0:
+            if low < high and rightmost(self._gain(kp, (low + high) / 2))[0] < 0:
                 stable.append((low, high))
-                if high < ends[j + 1] or low > ends[j]:
-                    self._cut_columns.append(kp)
-        return stable
+                clipped = clipped or bool(high < ends[j + 1] or low > ends[j])
+        return Column(kp, stable, clipped)
 
-    def pieces(self) -> list[Array]:
-        """Trace the pieces, and prove each stable at a few points."""
+    def pieces(self, progress: bool) -> tuple[list[Array], bool]:
+        """Return the pieces, each proved stable at a few points, and whether they are clipped."""
+        rightmost = Rightmost(self.terms, np.ones((1, 3), dtype=bool), self.slow)
         for _ in range(MAX_CHECKS):
-            self._cut_columns = []
-            pieces = [piece for ends in self._stretches() for piece in self._trace(*ends)]
+            pieces, clipped = self._trace(rightmost, progress)
             loops = [
                 close(self.terms, Realization.gain(self._gain(kp, (low + high) / 2)))
                 for piece in pieces
@@ -132,16 +142,37 @@ class DDecomposition:
             ]
             wrong = next((loop for loop in loops if not is_stable(loop)), None)
             if wrong is None:
-                return pieces
-            if self.roots.watch_rightmost(wrong) is None:
+                return pieces, clipped
+            if (root := rightmost_root(wrong)) is None:
                 break
+            rightmost = rightmost.watching(root)
         raise UndecidedError(
             "gains that look stable on the sampled response could not be proved so; "
             "narrow kp_range and ki_range"
         )
 
-    def _stretches(self) -> list[tuple[float, float]]:
-        """Find the intervals of `kp` whose columns have a stable part."""
+    def _trace(self, rightmost: Rightmost, progress: bool) -> tuple[list[Array], bool]:
+        """Return the pieces that look stable to an estimate, and whether they are clipped."""
+        survey = self._columns(self._survey_gains(), rightmost, progress)
+        pieces, seen = [], list(survey)
+        for left, right in self._stretches(survey, rightmost):
+            gains = left + (right - left) * np.sin(np.linspace(0, np.pi / 2, COLUMNS)) ** 2
+            columns = self._columns(gains, rightmost, progress)
+            pieces += _join(columns)
+            seen += columns
+        clipped = survey[0].intervals or survey[-1].intervals or any(each.clipped for each in seen)
+        return pieces, bool(pieces and clipped)
+
+    def _columns(self, gains: Array, rightmost: Rightmost, progress: bool) -> list[Column]:
+        columns = []
+        with progress_bar(len(gains), "columns", progress) as advance:
+            for kp in gains:
+                columns.append(self.column(kp, rightmost))
+                advance(1)
+        return columns
+
+    def _survey_gains(self) -> Array:
+        """Choose rising values of `kp`, from one side of the window to the other."""
         x, y = self.curve.T
         # Stable parts begin and end where the curve turns, or meets the axis or itself.
         turns = 1 + np.flatnonzero(np.diff(np.diff(x) > 0) & self.joined[1:])
@@ -153,51 +184,29 @@ class DDecomposition:
         left, right = (-reach, reach) if self.kp_range is None else self.kp_range
         marks = np.r_[left, marks[(marks > left) & (marks < right)], right]
         shares = np.linspace(1e-3, 1 - 1e-3, min(40, SURVEY_COLUMNS // len(marks)))
-        columns = np.r_[left, (marks[:-1, None] + np.diff(marks)[:, None] * shares).ravel(), right]
-        stable = np.array([bool(self.column(kp)) for kp in columns])
-        self._cut_columns += list(columns[[0, -1]][stable[[0, -1]]])
+        return np.r_[left, (marks[:-1, None] + np.diff(marks)[:, None] * shares).ravel(), right]
+
+    def _stretches(self, survey: list[Column], rightmost: Rightmost) -> list[tuple[float, float]]:
+        """Find the intervals of `kp` whose columns have a stable part."""
+        kp = np.array([column.kp for column in survey])
+        stable = np.array([bool(column.intervals) for column in survey])
         ends = [
-            self._edge(columns[k + 1 - stable[k]], columns[k + stable[k]])
+            self._edge(kp[k + 1 - stable[k]], kp[k + stable[k]], rightmost)
             for k in np.flatnonzero(np.diff(stable))
         ]
-        ends = [left] * int(stable[0]) + ends + [right] * int(stable[-1])
+        ends = [kp[0]] * int(stable[0]) + ends + [kp[-1]] * int(stable[-1])
         return list(zip(ends[::2], ends[1::2]))
 
-    def _edge(self, inside: float, outside: float) -> float:
+    def _edge(self, inside: float, outside: float, rightmost: Rightmost) -> float:
         for _ in range(BISECTIONS):
             middle = (inside + outside) / 2
-            inside, outside = (middle, outside) if self.column(middle) else (inside, middle)
+            stable = self.column(middle, rightmost).intervals
+            inside, outside = (middle, outside) if stable else (inside, middle)
         return inside
-
-    def _trace(self, left: float, right: float) -> list[Array]:
-        """Join the intervals of neighbouring columns that overlap; a fork starts new pieces."""
-        pieces: list[list[tuple[float, float, float]]] = []
-        growing: list[list[tuple[float, float, float]]] = []
-        for kp in left + (right - left) * np.sin(np.linspace(0, np.pi / 2, COLUMNS)) ** 2:
-            if not (intervals := self.column(kp)):
-                continue
-            if len(intervals) != len(growing):
-                # Each new piece starts from the last column of an old one that it touches.
-                growing = [
-                    [
-                        (x, max(a, low), min(b, high))
-                        for x, a, b in (piece[-1] for piece in growing)
-                        if max(a, low) < min(b, high)
-                    ][:1]
-                    for low, high in intervals
-                ]
-                pieces += growing
-            for piece, (low, high) in zip(growing, intervals):
-                piece.append((kp, low, high))
-        return [np.array(piece) for piece in pieces if len(piece) > 1]
 
     def outline(self, piece: Array) -> Array:
         """Return the closed polygon around a piece, with the true sign of `ki`."""
         return np.vstack([piece[:, :2], piece[::-1, ::2], piece[:1, :2]]) * [1.0, self.sign] + 0.0
-
-    def is_clipped(self, pieces: list[Array]) -> bool:
-        """Tell whether the traced pieces were cut off by the window."""
-        return bool(pieces and self._cut_columns)
 
     def _margins(self, points: Array) -> Array:
         def margins(part: Array) -> Array:
@@ -241,3 +250,26 @@ class DDecomposition:
                     line[outer] = line[inner] + share * (line[outer] - line[inner])
                 lines.append(line * [1.0, self.sign])
         return lines
+
+
+def _join(columns: list[Column]) -> list[Array]:
+    """Join the intervals of neighbouring columns that overlap; a fork starts new pieces."""
+    pieces: list[list[tuple[float, float, float]]] = []
+    growing: list[list[tuple[float, float, float]]] = []
+    for kp, intervals, _ in columns:
+        if not intervals:
+            continue
+        if len(intervals) != len(growing):
+            # Each new piece starts from the last column of an old one that it touches.
+            growing = [
+                [
+                    (x, max(a, low), min(b, high))
+                    for x, a, b in (piece[-1] for piece in growing)
+                    if max(a, low) < min(b, high)
+                ][:1]
+                for low, high in intervals
+            ]
+            pieces += growing
+        for piece, (low, high) in zip(growing, intervals):
+            piece.append((kp, low, high))
+    return [np.array(piece) for piece in pieces if len(piece) > 1]

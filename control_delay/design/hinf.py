@@ -2,6 +2,7 @@
 
 import contextlib
 from concurrent.futures import Executor
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -110,7 +111,9 @@ def hinf_tune(
         executor=executor,
         progress=progress,
     )
-    tuner = _NormTuner(model, shape, options.pattern, options.margin)
+    omega = frequency_grid(model, SPACING)
+    peak = SampledPeak(with_integrators(model, options.order), options.pattern.shape, omega)
+    tuner = _NormTuner.of(model, shape, options.pattern, options.margin, peak=peak)
     longest = model.channel_tau.max(initial=0.0) + options.margin
     rates = rates_of(model, options.margin)
     rate = min(float(np.median(rates)), 1 / longest if longest else np.inf)
@@ -126,13 +129,9 @@ def hinf_tune(
     return conclude(tuner, attempt, wrap, f"H-infinity norm {format_up(attempt.value)}")
 
 
+@dataclass(frozen=True, eq=False)
 class _NormTuner(Tuner):
-    def __init__(
-        self, plant: Realization, shape: tuple[int, int], pattern: Array, margin: float
-    ) -> None:
-        super().__init__(plant, shape, pattern, margin)
-        omega = frequency_grid(plant, SPACING)
-        self.peak = SampledPeak(with_integrators(plant, self.order), pattern.shape, omega)
+    peak: SampledPeak
 
     def cost(self, gain: Array, rate: float) -> tuple[float, Array]:
         abscissa, _, roots = self.nominal.evaluate(gain)
@@ -142,14 +141,14 @@ class _NormTuner(Tuner):
                 return float(np.log(value + TINY)), gradient / (value + TINY)
         return np.inf, np.zeros_like(gain)
 
-    def measure(self, gain: Array, loop: Realization, stable: bool) -> tuple[float, bool]:
+    def measure(self, gain: Array, loop: Realization, stable: bool) -> tuple[float, Tuner]:
         if not stable:
-            return np.inf, False
+            return np.inf, self
         peak = peak_gain(loop, strong=True)
         if not peak.converged:
             warn_wide("the norm", peak)
         omega = np.inf if peak.point is None else peak.point[0]
         overlooked = np.log(peak.lower + TINY) > self.cost(gain, self.slow)[0] + OVERLOOKED
-        if learnt := bool(overlooked and 0 < omega < np.inf):
-            self.peak.watch(omega)
-        return peak.upper, learnt
+        if overlooked and 0 < omega < np.inf:
+            return peak.upper, replace(self, peak=self.peak.watching(omega))
+        return peak.upper, self

@@ -1,8 +1,12 @@
 """A quick estimate of a loop's peak gain, and its gradient in the controller's gain.
 
 A sampled peak is only a lower bound. A peak that it overlooks is found by the final check, and
-handed to `SampledPeak.watch`.
+handed to `SampledPeak.watching`.
 """
+
+from __future__ import annotations
+
+from copy import copy
 
 import numpy as np
 
@@ -28,12 +32,14 @@ class SampledPeak:
         self._cut = plant.noutputs - shape[1], plant.ninputs - shape[0]
         self._omega, self._response = self._sample(omega)
 
-    def watch(self, omega: float) -> None:
-        """From now on, also sample around a frequency."""
+    def watching(self, omega: float) -> SampledPeak:
+        """Return an estimate that also samples around a frequency."""
         longest = self._evaluate.model.channel_tau.max(initial=0.0)
         width = omega / max(20.0, 2 * omega * longest)
         extra = omega + width * np.r_[AROUND, AROUND / 30]
-        self._omega, self._response = self._sample(np.union1d(self._omega, extra))
+        finer = copy(self)
+        finer._omega, finer._response = self._sample(np.union1d(self._omega, extra))
+        return finer
 
     def __call__(self, gain: Array, roots: Array) -> tuple[float, Array]:
         """Return the peak and its gradient. The loop's `roots` show where sharp peaks may be."""

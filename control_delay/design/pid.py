@@ -1,5 +1,6 @@
 """P, PI and PID controllers with the largest gain that the robustness requirements allow."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..system.core import DelayStateSpace
 from ..system.operands import to_model
 from .check import MARGIN_RESERVE, input_delay_margin, read_delay_margin, require_tunable
 from .result import DesignError, PIDDesign
+from .rightmost import rightmost_root
 from .shapes import Gains, ShapeSearch
 from .siso import integral_sign, require_integral_sign, require_siso
 from .wiring import for_negative_feedback
@@ -34,6 +36,7 @@ def pid_tune(
     max_sensitivity: float = 1.4,
     delay_margin: float | None = None,
     filter_ratio: float = 10.0,
+    progress: bool = False,
 ) -> PIDDesign:
     """Find the controller with the largest integral gain, or for P the largest gain.
 
@@ -80,8 +83,8 @@ def pid_tune(
     if limit <= 1 + 10 * SENSITIVITY_RESERVE:
         raise ValueError(f"max_sensitivity must be above 1, not {limit:g}; 1.2 to 2 is usual")
     ratio = as_positive(filter_ratio, "filter_ratio")
-    sign = require_integral_sign(model) if order else integral_sign(model) or 1.0
-    search = ShapeSearch(
+    natural = require_integral_sign(model) if order else integral_sign(model) or 1.0
+    search = ShapeSearch.of(
         model, order, limit * (1 - SENSITIVITY_RESERVE), margin * (1 + MARGIN_RESERVE), ratio
     )
 
@@ -93,15 +96,17 @@ def pid_tune(
 
     attempts = []
     # Feedback of the other sign raises the static error, so it is the last resort.
-    for search.sign in (sign,) if order else (sign, -sign):
+    for sign in (natural,) if order else (natural, -natural):
+        search = replace(search, sign=sign)
         for _ in range(MAX_CHECKS):
-            gains, promising = search.best()
-            attempts.append(design := _check(model, search, gains, margin))
+            gains, promising, search = search.best(bool(progress))
+            design, search = _check(model, search, gains, margin)
             if miss(design) <= 1:
                 return design
+            attempts.append(design)
             if not promising:
                 break
-            search.reserve = 10 * search.reserve or MARGIN_RESERVE
+            search = replace(search, reserve=10 * search.reserve or MARGIN_RESERVE)
     best = min(attempts, key=miss)
     wanted = f"peak sensitivity {limit:g}" + (f" and delay margin {margin:g}" if margin else "")
     remedy = "Relax the requirements" if best.stable else "Use stabilize"
@@ -112,8 +117,10 @@ def pid_tune(
     )
 
 
-def _check(plant: Realization, search: ShapeSearch, gains: Gains, required: float) -> PIDDesign:
-    """Analyse a controller exactly, and show the search the frequencies at which it fails."""
+def _check(
+    plant: Realization, search: ShapeSearch, gains: Gains, required: float
+) -> tuple[PIDDesign, ShapeSearch]:
+    """Analyse a controller exactly; return its design, and a search that sees where it fails."""
     controller, one = gains.realization(), Realization.gain(np.eye(1))
     open_loop = algebra.multiply(plant, controller)
     closed = algebra.feedback(open_loop, one)
@@ -128,18 +135,19 @@ def _check(plant: Realization, search: ShapeSearch, gains: Gains, required: floa
             overlooked.append(peak.point[0])
         if margin is not None and margin.witness is not None and margin.lower <= required:
             overlooked.append(margin.witness.omega)
-    elif search.abscissa(gains) < 0 and (root := search.roots.watch_rightmost(closed)) is not None:
+    elif search.abscissa(gains) < 0 and (root := rightmost_root(closed)) is not None:
+        search = replace(search, rightmost=search.rightmost.watching(root))
         overlooked.append(root.imag)
     for frequency in overlooked:
         if 0 < frequency < np.inf:
-            turns = frequency * search.roots.delay / (2 * np.pi)
+            turns = frequency * search.rightmost.delay / (2 * np.pi)
             for share in (0.1 / (1 + turns / 10), 1e-3 / (1 + turns / 10)):
-                search.response.zoom(frequency, share)
+                search = replace(search, samples=search.samples.zoomed(frequency, share))
 
     name = KINDS[search.order].upper()
     terms = ", ".join(f"{k} = {v:.6g}" for k, v in gains._asdict().items() if v or k == "kp")
     verdict = f"stable, peak sensitivity {format_up(sensitivity)}" if stable else "not stable"
-    return PIDDesign(
+    design = PIDDesign(
         DelayStateSpace._of(closed),
         float(abs(gains.ki or gains.kp)),
         stable,
@@ -149,3 +157,4 @@ def _check(plant: Realization, search: ShapeSearch, gains: Gains, required: floa
         sensitivity=float(sensitivity),
         **{term: float(value) for term, value in gains._asdict().items()},
     )
+    return design, search

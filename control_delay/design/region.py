@@ -55,13 +55,13 @@ class PIDRegion:
 
     def contains(self, kp: float, ki: float) -> bool:
         """Tell whether the loop is proved stable at these gains; ``ki = 0`` means no integrator."""
-        return is_stable(close(*self._loop(kp, ki)))
+        return is_stable(close(*self._plant_and_gain(kp, ki)))
 
     def delay_margin(self, kp: float, ki: float) -> Bound:
         """Bracket the delay that can be added to the plant at these gains."""
-        return input_delay_margin(*self._loop(kp, ki))
+        return input_delay_margin(*self._plant_and_gain(kp, ki))
 
-    def _loop(self, kp: float, ki: float) -> tuple[Realization, Realization]:
+    def _plant_and_gain(self, kp: float, ki: float) -> tuple[Realization, Realization]:
         kp, ki = as_number(kp, "kp"), as_number(ki, "ki")
         terms = with_terms(self._plant, self.kd, self.filter_time, integral=ki != 0)
         return terms, Realization.gain(-np.array([[1.0, kp, ki][: terms.noutputs]]))
@@ -95,6 +95,7 @@ def pid_region(
     delay_margins: Sequence[float] | None = None,
     kp_range: tuple[float, float] | None = None,
     ki_range: tuple[float, float] | None = None,
+    progress: bool = False,
 ) -> PIDRegion:
     """Map the gains for which ``kp + ki / s + kd s / (filter_time s + 1)`` stabilises a plant.
 
@@ -130,15 +131,18 @@ def pid_region(
     levels = None if delay_margins is None else as_delays(delay_margins, "delay_margins")
     if levels is not None and not levels.all():
         raise ValueError("delay_margins must be positive; the line of margin 0 is the boundary")
-    plane = DDecomposition(
+    decomposition = DDecomposition(
         model,
         kd,
         filter_time,
         None if kp_range is None else as_range(kp_range, "kp_range"),
         None if ki_range is None else as_range(ki_range, "ki_range"),
     )
-    pieces = plane.pieces()
-    levels = plane.round_margins(pieces) if levels is None else np.unique(levels)
-    lines = {float(level): tuple(map(frozen, plane.margin_line(level, pieces))) for level in levels}
-    outlines = tuple(frozen(plane.outline(piece)) for piece in pieces)
-    return PIDRegion(outlines, lines, plane.is_clipped(pieces), kd, filter_time, model)
+    pieces, clipped = decomposition.pieces(bool(progress))
+    levels = decomposition.round_margins(pieces) if levels is None else np.unique(levels)
+    lines = {
+        float(level): tuple(map(frozen, decomposition.margin_line(level, pieces)))
+        for level in levels
+    }
+    outlines = tuple(frozen(decomposition.outline(piece)) for piece in pieces)
+    return PIDRegion(outlines, lines, clipped, kd, filter_time, model)

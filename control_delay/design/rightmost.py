@@ -1,9 +1,12 @@
 """A quick estimate of a loop's strong spectral abscissa, and its gradient in the gain.
 
 Nothing here is proved. A root that the estimate overlooks is found by the final check, and handed
-to `Rightmost.watch`.
+to `Rightmost.watching`.
 """
 
+from __future__ import annotations
+
+from copy import copy
 from itertools import product
 
 import numpy as np
@@ -44,8 +47,18 @@ CHAIN_STEPS = 30
 SHORTEST_DELAY = 1e-4
 
 
+def rightmost_root(loop: Realization) -> complex | None:
+    """Return the rightmost root of a loop, by the exact analysis; None if none can be found."""
+    with collected_doubts():
+        try:
+            roots = poles(loop)
+        except (UndecidedError, LimitError):
+            return None
+    return complex(roots[0]) if roots.size else None
+
+
 class Rightmost:
-    """The rightmost roots of a plant under static positive feedback.
+    """The rightmost roots of a plant under static positive feedback. It is immutable.
 
     Parameters
     ----------
@@ -67,29 +80,21 @@ class Rightmost:
             plant.D,
         )
         self._matrix = CharacteristicMatrix.in_signals(plant)
-        self._approximants: list[tuple[Array, ...]] = []
         self._chain = _Chain(plant, pattern, rate)
         # The offset keeps the approximants' own loop well-posed.
-        self.watch(generic.OFFSET / self.delay if plant.Dzw.any() and self.delay else 0.0)
+        center = generic.OFFSET / self.delay if plant.Dzw.any() and self.delay else 0.0
+        self._approximants = [self._approximant(center)]
 
-    def watch(self, center: complex) -> None:
-        """From now on, also look for roots around a point."""
+    def watching(self, center: complex) -> Rightmost:
+        """Return an estimate that also looks for roots around a point."""
+        wider = copy(self)
+        wider._approximants = [*self._approximants, self._approximant(center)]
+        return wider
+
+    def _approximant(self, center: complex) -> tuple[Array, ...]:
         share = np.sqrt(self.plant.tau / (self.delay or 1.0)).clip(max=1.0)
         orders = np.ceil(LOWEST_ORDER + (HIGHEST_ORDER - LOWEST_ORDER) * share).astype(int)
-        center = center if center.imag else center.real
-        self._approximants.append(pade_matrices(self.plant, orders, center))
-
-    def watch_rightmost(self, loop: Realization) -> complex | None:
-        """Watch the rightmost root of a loop, and return it; None if none can be found."""
-        with collected_doubts():
-            try:
-                roots = poles(loop)
-            except (UndecidedError, LimitError):
-                return None
-        if not roots.size:
-            return None
-        self.watch(roots[0])
-        return complex(roots[0])
+        return pade_matrices(self.plant, orders, center if center.imag else center.real)
 
     def __call__(self, gain: Array) -> tuple[float, Array]:
         """Return the abscissa and its gradient; infinity for an ill-posed loop."""

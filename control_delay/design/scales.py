@@ -12,9 +12,6 @@ from ..model.structure import balanced, typical_rate
 # A pole this far below the fastest one is an integrator, blurred by rounding.
 INTEGRATOR = 1e-7
 
-# A point of modulus one that is unlikely to be near a pole or a zero.
-GENERIC_POINT = 0.6 + 0.8j
-
 # Grids reach this factor beyond the slowest and the fastest rate.
 BEYOND = 1e3
 
@@ -44,7 +41,7 @@ def rates_of(plant: Realization, added_delay: float = 0.0) -> Array:
 
 def gain_scale(plant: Realization, order: int, rate: float) -> Array:
     """Return the sizes of ``[[D, C], [B, A]]`` that give a loop gain of one at a rate."""
-    size = np.abs(Evaluator(plant)(np.array([rate * GENERIC_POINT]))[0])
+    size = np.abs(Evaluator(plant)(np.array([rate * generic.UNIT_DIRECTION]))[0])
     known = np.isfinite(size) & (size > 0)
     # A fit of the logarithms by a row and a column factor does not depend on the signals' units.
     rows, columns = np.nonzero(known)

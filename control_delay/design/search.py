@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,7 +21,7 @@ from .check import read_delay_margin, require_tunable
 from .result import Design, DesignError
 from .scales import gain_scale, rates_of
 from .structure import Structure, padded_gain, read_initial, read_mask
-from .tuner import Attempt, Tuner
+from .tuner import Attempt, Tuner, tune
 from .wiring import as_controller, as_gain, close
 
 # Iterations, and the progress that keeps them going: for every start, and then for the best one.
@@ -126,47 +125,45 @@ def search(
         (attempt, taught), start = runs[best], starts[best]
         if attempt.shortfall and options.margin:
             attempt = min(attempt, _widen_margin(tuner, starts), key=lambda attempt: attempt.rank)
-        attempt = _shake(taught, start, attempt, options)
-        attempts = [attempt, taught.run(start.structure, start.rate, attempt.gain, *POLISH)]
+        attempt, taught = _shake(taught, start, attempt, options)
+        polished, _ = tune(taught, start.structure, start.rate, attempt.gain, *POLISH)
+        attempts = [attempt, polished]
         advance(1)
     if options.initial is not None and options.initial.order == options.order:
         attempts.append(tuner.check(as_gain(options.initial))[0])
     attempt = min(attempts, key=lambda attempt: attempt.rank)
     runaway = np.abs(attempt.gain) > start.structure.bound / 10
     if options.max_gain is None and not attempt.shortfall and runaway.any():
-        error_bound = (
-            "the objective kept improving as the gain grew; give max_gain to choose the bound"
-        )
-        attempt = replace(attempt, doubts=(*attempt.doubts, error_bound))
+        doubt = "the objective kept improving as the gain grew; give max_gain to choose the bound"
+        attempt = replace(attempt, doubts=(*attempt.doubts, doubt))
     return attempt
 
 
 def _survey(tuner: Tuner, start: _Start) -> tuple[Attempt, Tuner]:
     # Each start learns by itself, so that the result does not depend on who runs it, or when.
-    tuner = deepcopy(tuner)
-    return tuner.run(start.structure, start.rate, start.gain, *SURVEY), tuner
+    return tune(tuner, start.structure, start.rate, start.gain, *SURVEY)
 
 
-def _shake(tuner: Tuner, start: _Start, best: Attempt, options: Options) -> Attempt:
+def _shake(tuner: Tuner, start: _Start, best: Attempt, options: Options) -> tuple[Attempt, Tuner]:
     """Descend from random neighbours of the best gain, until half of `restarts` fail in a row."""
     rng, failures = np.random.default_rng(options.seed), 0
     for _ in range(MAX_SHAKES):
         if failures >= options.restarts // 2:
             break
         gain = best.gain * np.exp(SHAKE * options.free * rng.standard_normal(best.gain.shape))
-        attempt = tuner.run(start.structure, start.rate, gain, *SURVEY)
+        attempt, tuner = tune(tuner, start.structure, start.rate, gain, *SURVEY)
         clearly = attempt.shortfall, attempt.value + WORTHWHILE * abs(attempt.value)
         failures = 0 if not attempt.shortfall and clearly < best.rank else failures + 1
         best = min(best, attempt, key=lambda attempt: attempt.rank)
-    return best
+    return best, tuner
 
 
 def _widen_margin(tuner: Tuner, starts: Sequence[_Start]) -> Attempt:
     """Stabilise the loop without regard to the delay margin, and then raise that in steps."""
-    tuner = deepcopy(tuner)
-    tuner.aim_at(0.0)
+    tuner = tuner.aiming_at(0.0)
     for start in starts:
-        if (best := tuner.run(start.structure, start.rate, start.gain, *SURVEY)).stable:
+        best, tuner = _survey(tuner, start)
+        if best.stable:
             break
     ceiling = np.inf
     for _ in range(WIDENINGS):
@@ -174,8 +171,8 @@ def _widen_margin(tuner: Tuner, starts: Sequence[_Start]) -> Attempt:
             break
         assert best.margin is not None
         reached = best.margin.lower
-        tuner.aim_at(min(tuner.margin, 3 * reached or np.inf, (reached + ceiling) / 2))
-        attempt = tuner.run(start.structure, start.rate, best.gain, *SURVEY)
+        tuner = tuner.aiming_at(min(tuner.margin, 3 * reached or np.inf, (reached + ceiling) / 2))
+        attempt, tuner = tune(tuner, start.structure, start.rate, best.gain, *SURVEY)
         if attempt.margin is None or attempt.margin.lower < tuner.aim:
             ceiling = tuner.aim
         best = min(best, attempt, key=lambda attempt: attempt.rank)
@@ -247,6 +244,6 @@ def conclude(
             f"{design}. Try a higher order, more restarts or an initial controller",
             design,
         )
-    for error_bound in dict.fromkeys(attempt.doubts):
-        warn_caller(error_bound, AccuracyWarning)
+    for doubt in dict.fromkeys(attempt.doubts):
+        warn_caller(doubt, AccuracyWarning)
     return design

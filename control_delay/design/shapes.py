@@ -4,7 +4,10 @@ A controller is a gain times a *shape*. For one shape, the frequency response gi
 meet the requirements at once, so only the one or two numbers of the shape have to be searched.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple
 
@@ -13,9 +16,10 @@ import scipy.optimize
 
 from ..base.arrays import Array
 from ..model.realization import Realization
+from ..numerics.progress import progress_bar
 from .rightmost import Rightmost
 from .scales import BEYOND, rates_of
-from .siso import SampledLoop, allowed_gains, sampled_margin
+from .siso import FrequencySamples, allowed_gains, sample_plant, sampled_margin
 from .wiring import as_gain, with_integrators
 
 SPACING = 0.04
@@ -62,31 +66,49 @@ class Gains(NamedTuple):
         return Realization.from_matrix(matrix[np.ix_(keep, keep)], len(keep) - 1)
 
 
+@dataclass(frozen=True, eq=False)
 class ShapeSearch:
-    """The largest gain of a controller with `order` states and a given sign, on sampled data.
+    """The largest gain of a controller with `order` states and a given sign, on frequency samples.
 
     Attributes
     ----------
-    sensitivity, margin : float
-        The requirements.
-    sign, reserve : float
+    sensitivity, margin, ratio
+        The requirements, and the derivative time divided by the time constant of its filter.
+    slow, fast
+        The extreme rates of the plant.
+    open_ended
+        Whether the gain may be raised without end.
+    samples, rightmost
+        The estimates of the plant's frequency response and of the loop's rightmost root.
+    sign, reserve
         The sign of the gain, and the share by which it stays clear of gains that look forbidden.
-    response, roots
-        The estimates, which can be shown what they overlooked.
     """
 
-    def __init__(
-        self, plant: Realization, order: int, sensitivity: float, margin: float, ratio: float
-    ) -> None:
-        self.order, self.sensitivity, self.margin, self.ratio = order, sensitivity, margin, ratio
-        self.sign, self.reserve = 1.0, 0.0
-        self.slow, self.fast = rates_of(plant, margin)[[0, -1]]
-        self.response = SampledLoop(plant, SPACING, margin, derivative=order == 2)
+    order: int
+    sensitivity: float
+    margin: float
+    ratio: float
+    slow: float
+    fast: float
+    open_ended: bool
+    samples: FrequencySamples
+    rightmost: Rightmost
+    sign: float = 1.0
+    reserve: float = 0.0
+
+    @classmethod
+    def of(
+        cls, plant: Realization, order: int, sensitivity: float, margin: float, ratio: float
+    ) -> ShapeSearch:
+        """Set up the search, with the first estimates."""
+        slow, fast = rates_of(plant, margin)[[0, -1]]
+        samples = sample_plant(plant, SPACING, margin, derivative=order == 2)
         pattern = np.ones((order + 1, order + 1), dtype=bool)
-        self.roots = Rightmost(with_integrators(plant, order), pattern, self.slow)
+        rightmost = Rightmost(with_integrators(plant, order), pattern, slow)
         # Only if the phase settles at high frequency can the gain be raised without end.
-        top = self.response.values[self.response.omega > self.fast * BEYOND / 10]
-        self.open_ended = not margin and np.abs(np.angle(top[1:] / top[:-1])).sum() < 1
+        top = samples.values[samples.omega > fast * BEYOND / 10]
+        open_ended = not margin and np.abs(np.angle(top[1:] / top[:-1])).sum() < 1
+        return cls(order, sensitivity, margin, ratio, slow, fast, open_ended, samples, rightmost)
 
     def gains(self, size: float, shape: Array) -> Gains:
         """Return the controller of a shape whose integral gain, or only gain, has this modulus."""
@@ -100,48 +122,57 @@ class ShapeSearch:
         time = np.exp(np.clip(shape[1], -np.log(BEYOND), 50)) / self.fast
         return Gains(kp, gain, kp * time, time / self.ratio)
 
-    def loop(self, gains: Gains) -> Array:
-        """Return the sampled response of the open loop."""
-        return self.response.values * gains(1j * self.response.omega)
+    def response(self, gains: Gains) -> Array:
+        """Return the sampled frequency response of the open loop."""
+        return self.samples.values * gains(1j * self.samples.omega)
 
     def abscissa(self, gains: Gains) -> float:
         """Estimate the spectral abscissa of the closed loop."""
         gain = as_gain(gains.realization())
         gain[0] *= -1
-        return self.roots(gain)[0]
+        return self.rightmost(gain)[0]
 
-    def best(self) -> tuple[Gains, bool]:
-        """Return the best controller and True; if none looks allowed, the closest one and False."""
-        starts = self._survey(self.sensitivity, self.margin)
+    def best(self, progress: bool) -> tuple[Gains, bool, ShapeSearch]:
+        """Return a controller, whether it looks allowed, and the search with refined samples.
+
+        It is the best controller; or, if none looks allowed, the closest one.
+        """
+        starts = self._survey(self.sensitivity, self.margin, progress)
         if not starts:
-            size, shape = self._closest()
+            size, shape = self._closest(progress)
             if not self._largest(shape, self.sensitivity, self.margin):
-                return self.gains(size, shape), False
+                return self.gains(size, shape), False, self
             starts = [shape]
-        climbs = [self._climb(start, 0.5) for start in starts]
-        size, shape = max(climbs + [self._slide(*climb) for climb in climbs], key=_size)
-        for share in ZOOMS:
-            self._zoom(self.gains(size, shape), share)
-            found = max(self._climb(shape, share), self._slide(size, shape), key=_size)
-            size, shape = found if found[0] else (size, shape)
+        with progress_bar(len(starts) + len(ZOOMS), "climbs", progress) as advance:
+            climbs = []
+            for start in starts:
+                climbs.append(self._climb(start, 0.5))
+                advance(1)
+            size, shape = max(climbs + [self._slide(*climb) for climb in climbs], key=_size)
+            finer = self
+            for share in ZOOMS:
+                finer = finer._zoomed(self.gains(size, shape), share)
+                found = max(finer._climb(shape, share), finer._slide(size, shape), key=_size)
+                size, shape = found if found[0] else (size, shape)
+                advance(1)
         gains = self.gains(size, shape)
-        above = self.response.omega > self.fast * BEYOND / 10
-        if self.open_ended and (np.abs(self.loop(gains)[above]) > 1).any():
+        above = finer.samples.omega > self.fast * BEYOND / 10
+        if self.open_ended and (np.abs(finer.response(gains)[above]) > 1).any():
             raise _no_largest_gain()
-        return gains, True
+        return gains, True, finer
 
     def _largest(
         self, shape: Array, sensitivity: float, margin: float, floor: float = 0.0
     ) -> float:
         """Return the largest size above `floor` at which a shape is allowed and stable, or zero."""
-        loop = self.loop(self.gains(1.0, shape))
+        response = self.response(self.gains(1.0, shape))
         # An integrator's crossover must lie well inside the samples.
-        floor = max(floor, 10 / abs(loop[0])) if self.order else floor
-        for low, high in allowed_gains(self.response.omega, loop, sensitivity, margin)[::-1]:
+        floor = max(floor, 10 / abs(response[0])) if self.order else floor
+        for low, high in allowed_gains(self.samples.omega, response, sensitivity, margin)[::-1]:
             low, high = low * (1 + self.reserve), high * (1 - self.reserve)
             if high <= max(floor, low) or (np.isinf(high) and low and not self.open_ended):
                 continue
-            size = high if np.isfinite(high) else max(2 * low, 10 / abs(loop[-1]))
+            size = high if np.isfinite(high) else max(2 * low, 10 / abs(response[-1]))
             if self.abscissa(self.gains(size if low == 0 else np.sqrt(low * size), shape)) < 0:
                 if np.isinf(high) and sensitivity == self.sensitivity and margin == self.margin:
                     raise _no_largest_gain()
@@ -154,11 +185,13 @@ class ShapeSearch:
         derivative = np.arange(np.log(0.03), spread + np.log(5.0), STEPS[1])
         return np.array(list(product(*[np.r_[integral, -integral], derivative][: self.order])))
 
-    def _survey(self, sensitivity: float, margin: float) -> list[Array]:
+    def _survey(self, sensitivity: float, margin: float, progress: bool) -> list[Array]:
         """Return the best few shapes of the grid that are not neighbours."""
         shapes, sizes = self._grid(), [0.0]
-        for shape in shapes:
-            sizes.append(self._largest(shape, sensitivity, margin, max(sizes) / 2))
+        with progress_bar(len(shapes), "shapes", progress) as advance:
+            for shape in shapes:
+                sizes.append(self._largest(shape, sensitivity, margin, max(sizes) / 2))
+                advance(1)
         left = np.array(sizes[1:])
         chosen: list[Array] = []
         while left.max() > max(sizes) / 2 and len(chosen) < CLIMBS:
@@ -182,18 +215,18 @@ class ShapeSearch:
         """
         if self.order < 2 or not size:
             return 0.0, shape
-        near = np.abs(1 + self.loop(self.gains(size, shape))) * self.sensitivity < 2
+        near = np.abs(1 + self.response(self.gains(size, shape))) * self.sensitivity < 2
 
         start = np.r_[0.0, shape]
 
-        def room(point: Array, samples: Array = near) -> Array:
+        def room(point: Array, chosen: Array = near) -> Array:
             point = point.clip(start - 1, start + 1)
-            loop = self.loop(self.gains(size * np.exp(point[0]), point[1:]))
-            spare = np.abs(1 + loop[samples]) * self.sensitivity - 1 - self.reserve
+            response = self.response(self.gains(size * np.exp(point[0]), point[1:]))
+            spare = np.abs(1 + response[chosen]) * self.sensitivity - 1 - self.reserve
             if not self.margin:
                 return spare
-            loops = np.outer([1 - self.reserve, 1 + self.reserve], loop)
-            margin = sampled_margin(self.response.omega, loops).min()
+            responses = np.outer([1 - self.reserve, 1 + self.reserve], response)
+            margin = sampled_margin(self.samples.omega, responses).min()
             return np.r_[spare, min(margin / self.margin, 2.0) - 1]
 
         # The box is a constraint, because SLSQP of scipy 1.14 warns when it steps past `bounds`.
@@ -209,25 +242,26 @@ class ShapeSearch:
         allowed = room(point, np.ones_like(near)).min() > -SOLVER_SLACK
         return found if allowed and self.abscissa(self.gains(*found)) < 0 else (0.0, shape)
 
-    def _zoom(self, gains: Gains, share: float) -> None:
-        """Refine the samples where the loop comes closest to -1, or to a gain of one."""
-        omega, loop = self.response.omega, self.loop(gains)
-        excesses = [np.abs(1 + loop) * self.sensitivity - 1]
-        excesses += [np.abs(np.abs(loop) - 1)] if self.margin else []
+    def _zoomed(self, gains: Gains, share: float) -> ShapeSearch:
+        """Refine the samples where the open loop's response is closest to -1, or to a gain of one."""
+        samples, omega, response = self.samples, self.samples.omega, self.response(gains)
+        excesses = [np.abs(1 + response) * self.sensitivity - 1]
+        excesses += [np.abs(np.abs(response) - 1)] if self.margin else []
         for excess in excesses:
             k = 1 + np.flatnonzero((excess[1:-1] < excess[:-2]) & (excess[1:-1] <= excess[2:]))
             for j in k[np.argsort(excess[k])[:4]]:
                 if excess[j] < DECISIVE:
-                    self.response.zoom(omega[j], share)
-                    self.response.zoom(omega[j], (omega[j + 1] - omega[j - 1]) / omega[j])
+                    samples = samples.zoomed(omega[j], share)
+                    samples = samples.zoomed(omega[j], (omega[j + 1] - omega[j - 1]) / omega[j])
+        return replace(self, samples=samples)
 
-    def _closest(self) -> tuple[float, Array]:
+    def _closest(self, progress: bool) -> tuple[float, Array]:
         """Minimise the factor by which the requirements are missed."""
         shape = np.array([np.arcsinh(100 * self.fast / self.slow), 0.0])[: self.order]
-        k = np.searchsorted(self.response.omega, self.slow)
-        size = 1 / abs(self.loop(self.gains(1.0, shape))[k])
+        k = np.searchsorted(self.samples.omega, self.slow)
+        size = 1 / abs(self.response(self.gains(1.0, shape))[k])
         for sensitivity, margin in product(RELAXED, dict.fromkeys((self.margin, 0.0))):
-            if found := self._survey(max(sensitivity, self.sensitivity), margin):
+            if found := self._survey(max(sensitivity, self.sensitivity), margin, progress):
                 shape = found[0]
                 size = 0.99 * self._largest(shape, max(sensitivity, self.sensitivity), margin)
                 break
@@ -236,13 +270,13 @@ class ShapeSearch:
             gains = self.gains(np.exp(np.clip(point[0], -300, 300)), point[1:])
             if (abscissa := self.abscissa(gains)) >= 0:
                 return HOPELESS + np.arctan(abscissa / self.slow)
-            loop = self.loop(gains)
+            response = self.response(gains)
             # A slower loop than the samples show would look better than it is.
-            if self.order and abs(loop[0]) < 20:
+            if self.order and abs(response[0]) < 20:
                 return HOPELESS
-            factors = [1 / (np.abs(1 + loop).min() * self.sensitivity)]
+            factors = [1 / (np.abs(1 + response).min() * self.sensitivity)]
             if self.margin:
-                factors.append(self.margin / sampled_margin(self.response.omega, loop[None])[0])
+                factors.append(self.margin / sampled_margin(self.samples.omega, response[None])[0])
             return float(np.log(max(factors)))
 
         point = np.r_[np.log(size), shape]

@@ -1,4 +1,8 @@
-"""What the sampled frequency response of a single loop says about its gain. Nothing is proved."""
+"""What the sampled frequency response of a SISO plant says about the gain. Nothing is proved."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -55,69 +59,78 @@ def require_integral_sign(plant: Realization) -> float:
     return sign
 
 
-class SampledLoop:
-    """The response `values` of a plant at the rising frequencies `omega`, which can be added to.
+@dataclass(frozen=True, eq=False)
+class FrequencySamples:
+    """The frequency response `values` of a plant, at the rising frequencies `omega`."""
+
+    evaluate: Evaluator
+    omega: Array
+    values: Array
+
+    def including(self, omega: Array) -> FrequencySamples:
+        """Return these samples and those at more frequencies, leaving out poles and zeros."""
+        values = self.evaluate(1j * omega)[:, 0, 0]
+        usable = np.isfinite(values) & (values != 0)
+        omega, order = np.unique(np.r_[self.omega, omega[usable]], return_index=True)
+        return FrequencySamples(self.evaluate, omega, np.r_[self.values, values[usable]][order])
+
+    def zoomed(self, omega: float, share: float) -> FrequencySamples:
+        """Return these samples and fine ones within a share of a frequency."""
+        return self.including(omega * (1 + min(share, 0.5) * np.linspace(-1, 1, 61)))
+
+
+def sample_plant(
+    plant: Realization, spacing: float, added_delay: float = 0.0, derivative: bool = False
+) -> FrequencySamples:
+    """Sample the frequency response, in steps of about `spacing` in its logarithm.
 
     The phase of the delays is followed up to `RESOLVED_RADIANS`, and beyond that wherever the gain
     rises again, as at a resonance. With `derivative`, the gain counts times the frequency.
     """
-
-    def __init__(
-        self, plant: Realization, spacing: float, added_delay: float = 0.0, derivative: bool = False
-    ) -> None:
-        self._evaluate = Evaluator(plant)
-        self.omega, self.values = np.zeros(0), np.zeros(0, dtype=complex)
-        grid = frequency_grid(plant, spacing, added_delay)
-        self.add(np.r_[grid[0] * np.geomspace(LOWER, 1, 24), grid])
-        if not self.omega.size:
-            raise ValueError("plant is zero at every frequency, so no controller acts on it")
-        longest = plant.channel_tau.max(initial=0.0)
-        for _ in range(SPLITS):
-            radians, size = self.omega * longest, np.abs(self.values) * self.omega**derivative
-            last = size[radians < RESOLVED_RADIANS][-1]
-            matters = (radians < RESOLVED_RADIANS) | (size > RISE * last)
-            jumps = np.maximum(np.abs(np.log(self.values[1:] / self.values[:-1])), np.diff(radians))
-            split = (jumps > 4 * spacing) & (matters[1:] | matters[:-1])
-            middles = (self.omega[1:] + self.omega[:-1])[split] / 2
-            self.add(middles[: max(MAX_SAMPLES - len(self.omega), 0)])
-
-    def add(self, omega: Array) -> None:
-        """Sample more frequencies, leaving out poles and zeros."""
-        values = self._evaluate(1j * omega)[:, 0, 0]
-        usable = np.isfinite(values) & (values != 0)
-        self.omega, order = np.unique(np.r_[self.omega, omega[usable]], return_index=True)
-        self.values = np.r_[self.values, values[usable]][order]
-
-    def zoom(self, omega: float, share: float) -> None:
-        """Sample finely within a share of a frequency."""
-        self.add(omega * (1 + min(share, 0.5) * np.linspace(-1, 1, 61)))
+    grid = frequency_grid(plant, spacing, added_delay)
+    samples = FrequencySamples(Evaluator(plant), np.zeros(0), np.zeros(0, dtype=complex))
+    samples = samples.including(np.r_[grid[0] * np.geomspace(LOWER, 1, 24), grid])
+    if not samples.omega.size:
+        raise ValueError("plant is zero at every frequency, so no controller acts on it")
+    longest = plant.channel_tau.max(initial=0.0)
+    for _ in range(SPLITS):
+        omega, values = samples.omega, samples.values
+        radians, size = omega * longest, np.abs(values) * omega**derivative
+        last = size[radians < RESOLVED_RADIANS][-1]
+        matters = (radians < RESOLVED_RADIANS) | (size > RISE * last)
+        jumps = np.maximum(np.abs(np.log(values[1:] / values[:-1])), np.diff(radians))
+        split = (jumps > 4 * spacing) & (matters[1:] | matters[:-1])
+        middles = (omega[1:] + omega[:-1])[split] / 2
+        samples = samples.including(middles[: max(MAX_SAMPLES - len(omega), 0)])
+    return samples
 
 
-def lag_to_instability(loop: Array) -> Array:
+def lag_to_instability(response: Array) -> Array:
     """Return the phase lag, from zero to a full turn, that makes each value real and negative."""
-    return np.angle(loop) + np.pi
+    return np.angle(response) + np.pi
 
 
-def sampled_margin(omega: Array, loops: Array) -> Array:
-    """Return the delay margin that the gain crossovers of each row of responses give."""
-    level = np.log(np.abs(loops))
+def sampled_margin(omega: Array, responses: Array) -> Array:
+    """Return the delay margin that the gain crossovers of each row of open-loop responses give."""
+    level = np.log(np.abs(responses))
     rows, k = np.nonzero((level[:, :-1] > 0) != (level[:, 1:] > 0))
     share = level[rows, k] / (level[rows, k] - level[rows, k + 1])
-    crossing = loops[rows, k] * (loops[rows, k + 1] / loops[rows, k]) ** share
+    crossing = responses[rows, k] * (responses[rows, k + 1] / responses[rows, k]) ** share
     delays = lag_to_instability(crossing) / (omega[k] * (omega[k + 1] / omega[k]) ** share)
-    margins = np.full(len(loops), np.inf)
+    margins = np.full(len(responses), np.inf)
     np.minimum.at(margins, rows, delays)
     return margins
 
 
-def allowed_gains(omega: Array, loop: Array, sensitivity: float, margin: float) -> Array:
-    """Return the rising intervals of ``k > 0`` in which ``k * loop`` meets both requirements.
+def allowed_gains(omega: Array, response: Array, sensitivity: float, margin: float) -> Array:
+    """Return the rising intervals of ``k > 0`` at which ``k * response`` meets both requirements.
 
-    No root crosses the axis inside an interval, but whether the loop is stable there is left open.
+    The response is that of the open loop. No root crosses the axis inside an interval, but whether
+    the loop is stable there is left open.
     """
-    size = np.abs(loop)
+    size = np.abs(response)
     # The distance from -1 is too small between the roots of a quadratic in the gain.
-    cosine, room = -loop.real / size, 1 - 1 / sensitivity**2
+    cosine, room = -response.real / size, 1 - 1 / sensitivity**2
     inside = np.flatnonzero(cosine > np.sqrt(room))
     root = np.sqrt(cosine[inside] ** 2 - room)
     lows, highs = [(cosine[inside] - root) / size[inside]], [(cosine[inside] + root) / size[inside]]
@@ -129,12 +142,12 @@ def allowed_gains(omega: Array, loop: Array, sensitivity: float, margin: float) 
     # Neighbouring samples are joined where both are too close, or the negative axis lies between.
     left = (cosine[:-1] > 0) & (cosine[1:] > 0)
     near = np.minimum(cosine[:-1], cosine[1:]) > np.sqrt(room)
-    k = np.flatnonzero(near | (left & (loop.imag[:-1] * loop.imag[1:] <= 0)))
+    k = np.flatnonzero(near | (left & (response.imag[:-1] * response.imag[1:] <= 0)))
     forbid(1 / size[k], 1 / size[k + 1])
     if near[-1]:
         forbid(1 / size[-1:], np.array([np.inf]))
     if margin:
-        spare = lag_to_instability(loop) - margin * omega
+        spare = lag_to_instability(response) - margin * omega
         k = np.flatnonzero((spare[:-1] <= 0) | (spare[1:] <= 0))
         ends = np.array([spare[k], spare[k + 1]])
         with np.errstate(all="ignore"):

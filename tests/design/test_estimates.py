@@ -48,6 +48,20 @@ def test_peak(seed):
     assert_gradient(lambda gain: estimate(gain, np.zeros(0)), gain, rng, rtol=np.sqrt(1e-4))
 
 
+def test_watching_leaves_the_first_estimate_as_it_was():
+    """The starts of a search share their estimates, and must not learn from each other."""
+    plant, gain = random_plant(np.random.default_rng(0), 0.0), np.full((1, 2), 0.1)
+    roots = Rightmost(control_part(plant, (1, 2)), gain != 0, 1.0)
+    before = roots.evaluate(gain)[2]
+    assert len(roots.watching(30j).evaluate(gain)[2]) > len(before)
+    assert np.array_equal(roots.evaluate(gain)[2], before)
+
+    peak = SampledPeak(plant, gain.shape, np.array([1e4, 1e5]))
+    before = peak(gain, np.zeros(0))[0]
+    assert peak.watching(1.0)(gain, np.zeros(0))[0] > before
+    assert peak(gain, np.zeros(0))[0] == before
+
+
 def test_descent_follows_a_curved_kink():
     def valley(x):
         gap = x[1] - x[0] ** 2

@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import control as ct
 import numpy as np
@@ -104,16 +105,23 @@ def test_units_change_nothing(unit):
 
 def test_an_overlooked_peak_is_fed_back(monkeypatch):
     expected = cd.pid_tune(RESONANCE).ki
-    complete = shapes.Response
+    complete = shapes.sample_plant
 
     def with_a_hole(*arguments, **options):
-        response = complete(*arguments, **options)
-        keep = response.omega < 100
-        response.omega, response.values = response.omega[keep], response.values[keep]
-        return response
+        samples = complete(*arguments, **options)
+        keep = samples.omega < 100
+        return replace(samples, omega=samples.omega[keep], values=samples.values[keep])
 
-    monkeypatch.setattr(shapes, "Response", with_a_hole)
+    monkeypatch.setattr(shapes, "sample_plant", with_a_hole)
     assert cd.pid_tune(RESONANCE).ki == pytest.approx(expected, rel=1e-2)
+
+
+@pytest.mark.parametrize(("call", "unit"), [(cd.pid_tune, "shapes"), (cd.pid_region, "columns")])
+def test_progress_is_shown_only_on_request(call, unit, capsys):
+    quiet = call(LAG)
+    assert not capsys.readouterr().err
+    assert str(call(LAG, progress=True)) == str(quiet)
+    assert unit in capsys.readouterr().err
 
 
 def test_unmet_requirements_carry_the_best_attempt():

@@ -118,10 +118,10 @@ def test_an_overlooked_root_is_fed_back(monkeypatch):
     plant = cd.delay(1) * (1 / (s + 0.1) + 30 * s / (s**2 + 4 * s + 37.7**2 / 1.2))
     expected = cd.stabilize(plant, restarts=1).value
     watched = []
-    watch = rightmost.Rightmost.watch
+    watch = rightmost.Rightmost.watching
     monkeypatch.setattr(rightmost, "CANDIDATES", 1)
     monkeypatch.setattr(
-        rightmost.Rightmost, "watch", lambda self, at: (watched.append(at), watch(self, at))
+        rightmost.Rightmost, "watching", lambda self, at: watched.append(at) or watch(self, at)
     )
     design = cd.stabilize(plant, restarts=1)
     assert max(np.imag(watched)) > 30
