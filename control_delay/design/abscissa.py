@@ -1,9 +1,10 @@
 """Fixed-order output feedback that moves the rightmost root as far left as it can."""
 
 from concurrent.futures import Executor
-from typing import Any
 
+import control as ct
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..base.arrays import Array
 from ..base.results import format_up
@@ -22,13 +23,13 @@ OVERLOOKED = 1e-3
 
 
 def stabilize(
-    plant: Any,
+    plant: DelayStateSpace | ct.StateSpace | ct.TransferFunction,
     order: int = 0,
     *,
     delay_margin: float | None = None,
     seed: int = 0,
-    initial: Any = None,
-    mask: Any = None,
+    initial: DelayStateSpace | ct.StateSpace | ct.TransferFunction | ArrayLike | None = None,
+    mask: ArrayLike | None = None,
     max_gain: float | None = None,
     restarts: int = 8,
     executor: Executor | None = None,
@@ -42,13 +43,14 @@ def stabilize(
     Parameters
     ----------
     plant : DelayStateSpace, StateSpace or TransferFunction
+        The system from the controls `u` to the measurements `y`.
     order : int
         The number of the controller's states; 0 for a static gain.
     delay_margin : float, optional
         The loop must stay stable while any delay up to this is added to all control inputs.
     seed : int
         The same seed gives the same controller, with or without `executor`.
-    initial : system or array_like, optional
+    initial : StateSpace, TransferFunction or array_like, optional
         A controller to start from, with at most `order` states. If it has that many, the result
         is no worse.
     mask : array_like of bool, optional
@@ -76,6 +78,12 @@ def stabilize(
     ------
     DesignError
         If no stable loop with the delay margin was found. Its `best` is the closest attempt.
+
+    See Also
+    --------
+    hinf_tune : The same search, for the smallest H-infinity norm.
+    pid_tune : P, PI and PID controllers with a bound on the sensitivity.
+    DelayStateSpace.spectral_abscissa : The objective.
 
     Examples
     --------

@@ -1,7 +1,5 @@
 """The size limit, and the delay margin that a design must be proved to have."""
 
-from typing import Any
-
 from ..base.checks import as_duration
 from ..base.errors import LimitError
 from ..base.limits import MAX_DESIGN_STATES
@@ -23,7 +21,7 @@ def require_tunable(plant: Realization, order: int) -> None:
         )
 
 
-def read_delay_margin(delay_margin: Any) -> float:
+def read_delay_margin(delay_margin: float | None) -> float:
     """Return the required margin; zero if there is none."""
     if delay_margin is None:
         return 0.0

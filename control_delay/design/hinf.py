@@ -3,21 +3,23 @@
 import contextlib
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any
 
+import control as ct
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..base.arrays import Array
 from ..base.bracket import warn_wide
 from ..base.checks import as_integer
 from ..base.results import format_up
+from ..evaluation.grids import response_grid
 from ..model.realization import Realization
 from ..norms.hinf import peak_gain
 from ..system.core import DelayStateSpace
 from ..system.operands import to_model
 from .peaks import SampledPeak
 from .result import Design
-from .scales import frequency_grid, rates_of
+from .scales import rates_of
 from .search import Options, conclude, search
 from .synthesis import reduced_synthesis
 from .tuner import Tuner
@@ -34,15 +36,15 @@ TINY = 1e-100
 
 
 def hinf_tune(
-    P: Any,
+    P: DelayStateSpace | ct.StateSpace | ct.TransferFunction,
     nmeas: int,
     ncon: int,
     order: int = 0,
     *,
     delay_margin: float | None = None,
     seed: int = 0,
-    initial: Any = None,
-    mask: Any = None,
+    initial: DelayStateSpace | ct.StateSpace | ct.TransferFunction | ArrayLike | None = None,
+    mask: ArrayLike | None = None,
     max_gain: float | None = None,
     restarts: int = 4,
     executor: Executor | None = None,
@@ -57,15 +59,32 @@ def hinf_tune(
     ----------
     P : DelayStateSpace, StateSpace or TransferFunction
         The generalised plant, from ``[w; u]`` to ``[z; y]``. Its weights must be stable.
-    nmeas, ncon : int
-        The numbers of measurements `y` and of controls `u`.
+    nmeas : int
+        The number of measurements `y`, which are the last outputs.
+    ncon : int
+        The number of controls `u`, which are the last inputs.
     order : int
         The number of the controller's states; 0 for a static gain.
     delay_margin : float, optional
         The loop must stay stable while any delay up to this is added to all controls. The norm is
         that of the loop without the added delay.
-    seed, initial, mask, max_gain, restarts, executor, progress
-        As for `stabilize`.
+    seed : int
+        The same seed gives the same controller, with or without `executor`.
+    initial : StateSpace, TransferFunction or array_like, optional
+        A controller to start from, with at most `order` states. If it has that many, the result
+        is no worse.
+    mask : array_like of bool, optional
+        Which control (row) may use which measurement (column); or which entries of
+        ``[[A, B], [C, D]]`` to tune. It is read as in `stabilize`.
+    max_gain : float, optional
+        A bound on the modulus of every entry of the controller's matrices. Without it, a search
+        that drives the gain towards infinity is stopped, with a warning.
+    restarts : int
+        The number of random starts; it may be 0 if `initial` is given.
+    executor : concurrent.futures.Executor, optional
+        Runs the starts in parallel.
+    progress : bool
+        Show a progress bar.
 
     Returns
     -------
@@ -78,6 +97,12 @@ def hinf_tune(
     ------
     DesignError
         If no stable loop with the delay margin was found. Its `best` is the closest attempt.
+
+    See Also
+    --------
+    stabilize : The same search, for the fastest decay.
+    linfnorm : The peak gain of a given system.
+    control.hinfsyn : The full-order design for a plant without delays.
 
     Examples
     --------
@@ -111,7 +136,7 @@ def hinf_tune(
         executor=executor,
         progress=progress,
     )
-    omega = frequency_grid(model, SPACING)
+    omega = response_grid(model, SPACING)
     peak = SampledPeak(with_integrators(model, options.order), options.pattern.shape, omega)
     tuner = _NormTuner.of(model, shape, options.pattern, options.margin, peak=peak)
     longest = model.channel_tau.max(initial=0.0) + options.margin

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..evaluation.evaluator import Evaluator
+from ..evaluation.grids import LIGHT_DAMPING, local_maxima, resonance_tops
 from ..model.realization import Realization
-from .scales import LIGHT_DAMPING
 from .wiring import close_matrix
 
 # So many of the highest samples' peaks are located, by so many parabolas.
@@ -57,7 +57,7 @@ class SampledPeak:
             response = np.concatenate([response, more])[order]
         sizes = self._sizes(response, gain)
         for _ in range(PARABOLAS):
-            if not (tops := _vertices(omega, sizes)).size:
+            if not (tops := _highest_peaks(omega, sizes)).size:
                 break
             tops, more = self._sample(tops)
             omega, order = np.unique(np.r_[omega, tops], return_index=True)
@@ -88,13 +88,7 @@ class SampledPeak:
         return np.linalg.svd(closed, compute_uv=False)[:, 0]
 
 
-def _vertices(omega: Array, sizes: Array) -> Array:
-    """Locate the highest local maxima by parabolas through ``1 / sizes**2``, as suits a resonance."""
-    k = np.flatnonzero((sizes[1:-1] > sizes[:-2]) & (sizes[1:-1] >= sizes[2:])) + 1
-    k = k[np.argsort(-sizes[k])[:PEAKS]]
-    k = k[sizes[k] > 0.9 * sizes.max()]
-    with np.errstate(all="ignore"):
-        below, above = omega[k] - omega[k - 1], omega[k + 1] - omega[k]
-        fall, rise = ((sizes[k] / sizes[k + side]) ** 2 - 1 for side in (-1, 1))
-        shift = (above**2 * fall - below**2 * rise) / (2 * (above * fall + below * rise))
-    return omega[k] + np.nan_to_num(shift)
+def _highest_peaks(omega: Array, sizes: Array) -> Array:
+    """Locate the few local maxima that may turn out to be the highest."""
+    tops = local_maxima(sizes)[:PEAKS]
+    return resonance_tops(omega, sizes, tops[sizes[tops] > 0.9 * sizes.max()])

@@ -1,8 +1,9 @@
 """P, PI and PID controllers with the largest gain that the robustness requirements allow."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Literal
 
+import control as ct
 import numpy as np
 
 from ..base.checks import as_choice, as_number, as_positive
@@ -30,8 +31,8 @@ MAX_CHECKS = 5
 
 
 def pid_tune(
-    plant: Any,
-    kind: str = "pi",
+    plant: DelayStateSpace | ct.StateSpace | ct.TransferFunction,
+    kind: Literal["p", "pi", "pid", "P", "PI", "PID"] = "pi",
     *,
     max_sensitivity: float = 1.4,
     delay_margin: float | None = None,
@@ -49,13 +50,15 @@ def pid_tune(
     plant : DelayStateSpace, StateSpace or TransferFunction
         One input and one output; stable, integrating or unstable.
     kind : {"p", "pi", "pid"}
-        The terms of ``kp + ki / s + kd s / (filter_time s + 1)``.
+        The terms of ``kp + ki / s + kd s / (filter_time s + 1)``, in either case.
     max_sensitivity : float
         The bound on the peak of ``1 / |1 + plant * controller|``, above 1; usually 1.2 to 2.
     delay_margin : float, optional
         The loop must stay stable while any delay up to this is added to the plant.
     filter_ratio : float
         The derivative time ``kd / kp`` divided by `filter_time`.
+    progress : bool
+        Show progress bars.
 
     Returns
     -------
@@ -68,6 +71,12 @@ def pid_tune(
     DesignError
         If no controller meets the requirements, as is common for unstable plants at the default
         sensitivity. Its `best` is the one that misses them by the smallest factor.
+
+    See Also
+    --------
+    pid_region : All stabilising PI gains.
+    smith_predictor : A compensator for a long dead time.
+    stabilize : Output feedback of any order, for any number of signals.
 
     Examples
     --------

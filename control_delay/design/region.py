@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+import control as ct
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, frozen
 from ..base.checks import as_delays, as_duration, as_number, as_range
@@ -14,6 +15,7 @@ from ..base.results import Bound
 from ..model.realization import Realization
 from ..plotting.region import plot_region
 from ..spectrum.roots import is_stable
+from ..system.core import DelayStateSpace
 from ..system.operands import to_model
 from .boundary import DDecomposition, with_terms
 from .check import input_delay_margin, require_tunable
@@ -44,6 +46,16 @@ class PIDRegion:
         Whether the region goes on beyond the ranges that were searched.
     kd, filter_time : float
         The derivative term ``kd s / (filter_time s + 1)``.
+
+    See Also
+    --------
+    pid_region : Computes the region.
+
+    Examples
+    --------
+    >>> region = cd.pid_region(cd.exp(-s) / (s + 1))
+    >>> len(region.boundaries), region.clipped
+    (1, False)
     """
 
     boundaries: tuple[Array, ...]
@@ -54,11 +66,60 @@ class PIDRegion:
     _plant: Realization = field(repr=False)
 
     def contains(self, kp: float, ki: float) -> bool:
-        """Tell whether the loop is proved stable at these gains; ``ki = 0`` means no integrator."""
+        """Tell whether the loop is proved stable at these gains.
+
+        The answer comes from the exact analysis, so it also holds outside the traced window.
+
+        Parameters
+        ----------
+        kp : float
+            The proportional gain.
+        ki : float
+            The integral gain; 0 means a controller without an integrator.
+
+        Returns
+        -------
+        bool
+            Whether the loop with these gains and the region's derivative term is stable.
+
+        See Also
+        --------
+        PIDRegion.delay_margin : How much more delay that loop bears.
+
+        Examples
+        --------
+        >>> region = cd.pid_region(cd.exp(-s) / (s + 1))
+        >>> region.contains(1.0, 0.5), region.contains(3.0, 0.5)
+        (True, False)
+        """
         return is_stable(close(*self._plant_and_gain(kp, ki)))
 
     def delay_margin(self, kp: float, ki: float) -> Bound:
-        """Bracket the delay that can be added to the plant at these gains."""
+        """Bracket the delay that can be added to the plant at these gains.
+
+        Parameters
+        ----------
+        kp : float
+            The proportional gain.
+        ki : float
+            The integral gain; 0 means a controller without an integrator.
+
+        Returns
+        -------
+        Bound
+            The loop is proved stable for every added delay below the lower end.
+
+        See Also
+        --------
+        PIDRegion.contains : Whether the loop is stable without an added delay.
+        pid_tune : The best gains with a required delay margin.
+
+        Examples
+        --------
+        >>> region = cd.pid_region(cd.exp(-s) / (s + 1))
+        >>> round(region.delay_margin(1.0, 0.5).value, 3)
+        1.702
+        """
         return input_delay_margin(*self._plant_and_gain(kp, ki))
 
     def _plant_and_gain(self, kp: float, ki: float) -> tuple[Realization, Realization]:
@@ -67,7 +128,26 @@ class PIDRegion:
         return terms, Realization.gain(-np.array([[1.0, kp, ki][: terms.noutputs]]))
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Shade the region and draw the lines of equal delay margin; return the axes."""
+        """Shade the region, and draw the lines of equal delay margin.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw in; by default, those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes, with `kp` across and `ki` upwards.
+
+        See Also
+        --------
+        pid_region : Its `delay_margins` chooses the lines.
+
+        Examples
+        --------
+        >>> ax = cd.pid_region(cd.exp(-s) / (s + 1), delay_margins=[1, 2]).plot()
+        """
         return plot_region(self.boundaries, self.margin_lines, self.kd, ax)
 
     def __str__(self) -> str:
@@ -88,31 +168,52 @@ class PIDRegion:
 
 
 def pid_region(
-    plant: Any,
+    plant: DelayStateSpace | ct.StateSpace | ct.TransferFunction,
     kd: float = 0.0,
     *,
     filter_time: float = 0.0,
-    delay_margins: Sequence[float] | None = None,
+    delay_margins: ArrayLike | None = None,
     kp_range: tuple[float, float] | None = None,
     ki_range: tuple[float, float] | None = None,
     progress: bool = False,
 ) -> PIDRegion:
     """Map the gains for which ``kp + ki / s + kd s / (filter_time s + 1)`` stabilises a plant.
 
+    The method is D-decomposition: the plane is cut along the gains that put a root on the imaginary
+    axis, and the number of unstable roots is constant in each part.
+
     Parameters
     ----------
     plant : DelayStateSpace, StateSpace or TransferFunction
         One input and one output, in negative feedback.
-    kd, filter_time : float
-        The derivative term. Without a filter, it needs a strictly proper plant.
+    kd : float
+        The derivative gain. Without a filter, it needs a strictly proper plant.
+    filter_time : float
+        The time constant of the derivative's filter; 0 for none.
     delay_margins : sequence of float, optional
         The added delays for which lines are drawn; by default, a few round ones.
-    kp_range, ki_range : (float, float), optional
-        The window. By default it holds the whole region, or a part if the region is unbounded.
+    kp_range : (float, float), optional
+        The window in `kp`. By default it holds the whole region, or a part if that is unbounded.
+    ki_range : (float, float), optional
+        The window in `ki`, with the same default.
+    progress : bool
+        Show progress bars.
 
     Returns
     -------
     PIDRegion
+        The outlines and the lines of equal delay margin, traced from samples, with methods that
+        give the proof for a point.
+
+    Raises
+    ------
+    UndecidedError
+        If gains that look stable on the samples could not be proved so.
+
+    See Also
+    --------
+    pid_tune : The gains with the best disturbance rejection.
+    DelayStateSpace.stability_chart : The stable region in the plane of two delays.
 
     Examples
     --------

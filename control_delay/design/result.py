@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import control as ct
 
@@ -26,6 +25,19 @@ class Design:
         Whether the loop is proved stable. Only the attempt in a `DesignError` can have False.
     delay_margin : Bound or None
         The delay that can be added at the control inputs, if a margin was required.
+    summary : str
+        The controller's kind and the checked objective, in words.
+
+    See Also
+    --------
+    stabilize, hinf_tune : Return a `Design`.
+    PIDDesign : What `pid_tune` returns.
+
+    Examples
+    --------
+    >>> design = cd.stabilize(cd.delay(1) / s, restarts=1)
+    >>> design.stable, round(design.value, 2)
+    (True, -1.0)
     """
 
     closed_loop: DelayStateSpace
@@ -38,7 +50,24 @@ class Design:
 
     @property
     def controller(self) -> ct.StateSpace | ct.TransferFunction:
-        """The controller, as a python-control system."""
+        """The controller, as a python-control system.
+
+        Returns
+        -------
+        StateSpace
+            A new copy. It is for negative feedback from `stabilize`, and for ``u = K y`` from
+            `hinf_tune`.
+
+        See Also
+        --------
+        feedback : Closes a loop around a plant with delays.
+
+        Examples
+        --------
+        >>> K = cd.stabilize(cd.delay(1) / s, restarts=1).controller
+        >>> K.nstates, round(K.D.item(), 3)
+        (0, 0.368)
+        """
         matrices = (getattr(self._controller, name).copy() for name in "ABCD")
         return ct.ss(*matrices, 0, remove_useless_states=False)
 
@@ -65,6 +94,17 @@ class PIDDesign(Design):
         The time constant of the derivative's filter.
     sensitivity : float
         A proved upper bound on the peak of ``1 / |1 + plant * controller|``.
+
+    See Also
+    --------
+    pid_tune : Returns a `PIDDesign`.
+    Design : The other attributes.
+
+    Examples
+    --------
+    >>> design = cd.pid_tune(cd.exp(-s) / (s + 1), "p")
+    >>> design.ki, round(design.sensitivity, 3)
+    (0.0, 1.4)
     """
 
     kp: float
@@ -75,7 +115,23 @@ class PIDDesign(Design):
 
     @property
     def controller(self) -> ct.TransferFunction:
-        """The controller, as a transfer function."""
+        """The controller, as a transfer function.
+
+        Returns
+        -------
+        TransferFunction
+            From the control error to the control.
+
+        See Also
+        --------
+        feedback : Closes a loop around a plant with delays.
+
+        Examples
+        --------
+        >>> plant = cd.exp(-s) / (s + 1)
+        >>> cd.feedback(plant * cd.pid_tune(plant).controller).is_stable()
+        True
+        """
         controller = ct.tf([self.kp, self.ki], [1, 0], 0) if self.ki else ct.tf(self.kp, 1, 0)
         if not self.kd:
             return controller
@@ -85,15 +141,36 @@ class PIDDesign(Design):
 class DesignError(RuntimeError):
     """No controller was found that meets the requirements. One may still exist.
 
+    Parameters
+    ----------
+    message : str
+        The requirement that was missed, and what to try.
+    best : Design
+        The attempt that came closest.
+
     Attributes
     ----------
     best : Design
-        The attempt that came closest, with its checked figures.
+        That attempt, with the results of its check. Its loop need not be stable.
+
+    See Also
+    --------
+    pid_tune, stabilize, hinf_tune : Raise this error.
+
+    Examples
+    --------
+    No proportional gain gives this unstable plant the default peak sensitivity of 1.4.
+
+    >>> try:
+    ...     cd.pid_tune(cd.delay(0.5) / (s - 1), "p")
+    ... except cd.DesignError as error:
+    ...     print(error.best.stable, round(error.best.sensitivity, 2))
+    True 3.55
     """
 
     def __init__(self, message: str, best: Design) -> None:
         super().__init__(message)
         self.best = best
 
-    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+    def __reduce__(self) -> tuple[type[DesignError], tuple[str, Design]]:
         return DesignError, (str(self), self.best)

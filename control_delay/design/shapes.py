@@ -15,10 +15,11 @@ import numpy as np
 import scipy.optimize
 
 from ..base.arrays import Array
+from ..evaluation.grids import BEYOND, local_maxima
 from ..model.realization import Realization
 from ..numerics.progress import progress_bar
 from .rightmost import Rightmost
-from .scales import BEYOND, rates_of
+from .scales import rates_of
 from .siso import FrequencySamples, allowed_gains, sample_plant, sampled_margin
 from .wiring import as_gain, with_integrators
 
@@ -248,8 +249,7 @@ class ShapeSearch:
         excesses = [np.abs(1 + response) * self.sensitivity - 1]
         excesses += [np.abs(np.abs(response) - 1)] if self.margin else []
         for excess in excesses:
-            k = 1 + np.flatnonzero((excess[1:-1] < excess[:-2]) & (excess[1:-1] <= excess[2:]))
-            for j in k[np.argsort(excess[k])[:4]]:
+            for j in local_maxima(-excess)[:4]:
                 if excess[j] < DECISIVE:
                     samples = samples.zoomed(omega[j], share)
                     samples = samples.zoomed(omega[j], (omega[j + 1] - omega[j - 1]) / omega[j])

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..base.arrays import Array, is_singular
 from ..evaluation.evaluator import Evaluator
+from ..evaluation.grids import RESOLVED_RADIANS, response_grid
 from ..model.realization import Realization
-from .scales import RESOLVED_RADIANS, frequency_grid
 
 # Samples between which the response still jumps, as at a notch, are split so many times.
 SPLITS = 10
@@ -87,7 +87,7 @@ def sample_plant(
     The phase of the delays is followed up to `RESOLVED_RADIANS`, and beyond that wherever the gain
     rises again, as at a resonance. With `derivative`, the gain counts times the frequency.
     """
-    grid = frequency_grid(plant, spacing, added_delay)
+    grid = response_grid(plant, spacing, added_delay)
     samples = FrequencySamples(Evaluator(plant), np.zeros(0), np.zeros(0, dtype=complex))
     samples = samples.including(np.r_[grid[0] * np.geomspace(LOWER, 1, 24), grid])
     if not samples.omega.size:

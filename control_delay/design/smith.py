@@ -1,8 +1,10 @@
 """The Smith predictor."""
 
-from typing import Any
+from collections.abc import Mapping
 
+import control as ct
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..base.checks import as_delays, in_signal_order
 from ..base.containers import unwrapped
@@ -15,7 +17,11 @@ from ..system.operands import to_expression, to_typed
 
 
 def smith_predictor(
-    controller: Any, model: Any, tau: Any, *, delay_name: str = "model"
+    controller: DelayStateSpace | ct.StateSpace | ct.TransferFunction | ArrayLike,
+    model: DelayStateSpace | ct.StateSpace | ct.TransferFunction | ArrayLike,
+    tau: ArrayLike | Mapping[str, float],
+    *,
+    delay_name: str = "model",
 ) -> DelayStateSpace:
     """Wrap a controller for the delay-free `model` so that it controls ``model * exp(-tau s)``.
 
@@ -24,12 +30,12 @@ def smith_predictor(
 
     Parameters
     ----------
-    controller : system, number or array
+    controller : DelayStateSpace, StateSpace, TransferFunction or array_like
         `C`, designed for negative feedback around `model`.
-    model : system
+    model : DelayStateSpace, StateSpace, TransferFunction or array_like
         `G`, the plant without its dead time. It must be stable.
-    tau : float or sequence of float
-        The dead time that is assumed; or one for each output.
+    tau : float, sequence of float or dict
+        The dead time that is assumed; or one for each output, in order or by the output's name.
     delay_name : str
         The name of that delay, for `vary` and `with_tau`. Several are numbered, as ``"model[0]"``.
         The plant's own delay needs another name, or none, to move apart from it.
@@ -37,6 +43,17 @@ def smith_predictor(
     Returns
     -------
     DelayStateSpace
+        The controller with its predictor, for negative feedback around the plant.
+
+    Raises
+    ------
+    ValueError
+        If `model` is not stable. Its poles would stay in the closed loop.
+
+    See Also
+    --------
+    pid_tune : A controller without a predictor, also for unstable and integrating plants.
+    DelayStateSpace.stability_windows : The true delays that the loop bears.
 
     Examples
     --------

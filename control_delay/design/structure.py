@@ -1,9 +1,10 @@
 """Which entries of a controller are tuned, within which bounds, and from which starts."""
 
 from dataclasses import dataclass
-from typing import Any
 
+import control as ct
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..base.arrays import Array
 from ..base.checks import as_array, as_matrix
@@ -54,7 +55,7 @@ class Structure:
         return np.where(self.free, gain, self.fixed)
 
 
-def read_mask(mask: Any, order: int, shape: tuple[int, int]) -> Array:
+def read_mask(mask: ArrayLike | None, order: int, shape: tuple[int, int]) -> Array:
     """Return the free entries of the gain, from a mask of ``[[A, B], [C, D]]`` or of the paths."""
     m, p = shape
     if mask is None:
@@ -75,7 +76,9 @@ def read_mask(mask: Any, order: int, shape: tuple[int, int]) -> Array:
     return np.block([[paths, station[:, None] == owner], [paths[owner], owner[:, None] == owner]])
 
 
-def read_initial(initial: Any, order: int, shape: tuple[int, int]) -> Realization | None:
+def read_initial(
+    initial: ct.LTI | ArrayLike | None, order: int, shape: tuple[int, int]
+) -> Realization | None:
     """Realize the starting controller, which may have fewer states than `order`."""
     if initial is None:
         return None

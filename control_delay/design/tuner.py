@@ -22,7 +22,7 @@ from ..spectrum.neutral import is_strongly_stable
 from ..spectrum.roots import is_stable
 from .check import MARGIN_RESERVE, delayed_loop, input_delay_margin
 from .rightmost import Rightmost, rightmost_root
-from .scales import poles_of, rates_of
+from .scales import decay_rates, rates_of
 from .structure import Structure
 from .wiring import as_controller, close, control_part, with_input_delay, with_integrators
 
@@ -97,7 +97,7 @@ class Tuner(ABC):
         """Set up for `shape` controls and measurements. `more` holds the fields of a subclass."""
         controlled, order = control_part(plant, shape), len(pattern) - shape[0]
         slow = float(rates_of(controlled, margin)[0])
-        decay = -poles_of(controlled).real
+        decay = decay_rates(controlled)
         clearance = CLEARANCE * decay[decay > CLEARANCE * slow].min(initial=slow)
         nominal = Rightmost(with_integrators(controlled, order), pattern, slow)
         tuner = cls(

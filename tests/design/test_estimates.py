@@ -6,8 +6,8 @@ import pytest
 import control_delay as cd
 from control_delay.design.peaks import SampledPeak
 from control_delay.design.rightmost import Rightmost
-from control_delay.design.scales import frequency_grid
 from control_delay.design.wiring import as_controller, close, control_part, with_integrators
+from control_delay.evaluation.grids import response_grid
 from control_delay.numerics.nonsmooth import descend
 
 
@@ -41,7 +41,7 @@ def test_peak(seed):
     rng = np.random.default_rng(seed)
     plant, gain = random_plant(rng, 0.0), 0.3 * rng.standard_normal((2, 3))
     gain[1, 2] = -2.0
-    estimate = SampledPeak(with_integrators(plant, 1), gain.shape, frequency_grid(plant, 0.2))
+    estimate = SampledPeak(with_integrators(plant, 1), gain.shape, response_grid(plant, 0.2))
     loop = cd.DelayStateSpace._of(close(plant, as_controller(gain, 1)))
     assert estimate(gain, np.zeros(0))[0] == pytest.approx(cd.linfnorm(loop)[0], rel=1e-4)
     # An error in the peak's frequency shows in the gradient, and only squared in the value.

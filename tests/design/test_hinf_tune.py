@@ -89,7 +89,7 @@ def test_riccati_start_is_near_the_optimum():
 
 def test_an_overlooked_peak_is_fed_back(monkeypatch):
     expected = cd.hinf_tune(scalar_plant(1), 1, 1, restarts=1).value
-    monkeypatch.setattr(hinf, "frequency_grid", lambda *_: np.array([1e-3, 1e3]))
+    monkeypatch.setattr(hinf, "response_grid", lambda *_: np.array([1e-3, 1e3]))
     monkeypatch.setattr(peaks, "LIGHT_DAMPING", 0.0)
     assert cd.hinf_tune(scalar_plant(1), 1, 1, restarts=1).value == pytest.approx(
         expected, rel=2e-3
