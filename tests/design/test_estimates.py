@@ -1,5 +1,6 @@
 """The quick estimates inside the tuners, against exact values and difference quotients."""
 
+import control as ct
 import numpy as np
 import pytest
 
@@ -56,10 +57,12 @@ def test_watching_leaves_the_first_estimate_as_it_was():
     assert len(roots.watching(30j).evaluate(gain)[2]) > len(before)
     assert np.array_equal(roots.evaluate(gain)[2], before)
 
-    peak = SampledPeak(plant, gain.shape, np.array([1e4, 1e5]))
-    before = peak(gain, np.zeros(0))[0]
-    assert peak.watching(1.0)(gain, np.zeros(0))[0] > before
-    assert peak(gain, np.zeros(0))[0] == before
+    resonance = cd.delay(1) * ct.tf(1, [1, 0.1, 1]) * np.ones((2, 2))
+    peak = SampledPeak(resonance._model, (1, 1), np.array([1e2, 1e3]))
+    no_feedback = np.zeros((1, 1)), np.zeros(0)
+    height = 1 / (0.1 * np.sqrt(1 - 0.05**2))
+    assert peak.watching(1.0)(*no_feedback)[0] == pytest.approx(height, rel=1e-4)
+    assert peak(*no_feedback)[0] < 1e-3
 
 
 def test_descent_follows_a_curved_kink():
