@@ -76,6 +76,11 @@ def as_integer(value: Any, name: str, minimum: int | None = 0) -> int:
     return int(number)
 
 
+def as_budget(budget: Any) -> int | None:
+    """Return the most cells that a search may use, or None for its own default."""
+    return None if budget is None else as_integer(budget, "budget", 1)
+
+
 def as_choice(value: Any, name: str, choices: Sequence[str]) -> str:
     """Return one of the allowed strings."""
     if not isinstance(value, str) or value not in choices:
@@ -306,6 +311,14 @@ def as_delay_values(value: Any, name: str, names: Sequence[str | None], vary: An
     return as_delays(in_delay_order(value, name, names, vary), name, count, broadcast=True)
 
 
+def as_box(value: Any, name: str, vary: Any, names: Sequence[str | None]) -> tuple[Array, Array]:
+    """Return a mask of the delays that `vary` picks, and their values; zero for the other delays."""
+    picked = as_delay_indices(vary, names)
+    moving, values = np.zeros(len(names), dtype=bool), np.zeros(len(names))
+    moving[picked], values[picked] = True, as_delay_values(value, name, names, vary)
+    return moving, values
+
+
 def in_signal_order(value: Any, name: str, signals: Sequence[str]) -> Any:
     """List labelled values in the order of `signals`; return others as they are.
 
@@ -327,10 +340,7 @@ def as_weights(
     `value` has one non-negative number per picked delay, or one for all (default 1). The weights of
     the other delays are zero.
     """
-    picked = as_delay_indices(vary, names)
-    moving, weights = np.zeros(len(names), dtype=bool), np.zeros(len(names))
-    moving[picked] = True
-    weights[picked] = as_delay_values(1.0 if value is None else value, name, names, vary)
-    if len(picked) and not weights.any() and not allow_zero:
+    moving, weights = as_box(1.0 if value is None else value, name, vary, names)
+    if moving.any() and not weights.any() and not allow_zero:
         raise ValueError(f"{name} is all zero; at least one delay must move")
     return moving, weights

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
+import numbers
+import operator
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
-from typing import Any, Literal
+from typing import Any, Literal, overload
 
 from .arrays import Array, frozen
 
@@ -60,7 +62,10 @@ class Certificate:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bound:
-    """A bracket on a margin, radius or gain. It prints as a sentence; ``float()`` gives `value`.
+    """A bracket on a margin, radius or gain. It prints as a sentence.
+
+    It converts to a float, orders, rounds and formats as its `value`, so ``margin > 2`` asks what is
+    proved. Two brackets are equal only if they are the same object.
 
     Attributes
     ----------
@@ -94,6 +99,31 @@ class Bound:
     def __float__(self) -> float:
         return self.value
 
+    def _compare(self, other: object, holds: Callable[[Any, Any], bool]) -> bool:
+        other = other.value if isinstance(other, Bound) else other
+        if not isinstance(other, numbers.Real):
+            return NotImplemented
+        return bool(holds(self.value, other))
+
+    def __lt__(self, other: Bound | float) -> bool:
+        return self._compare(other, operator.lt)
+
+    def __le__(self, other: Bound | float) -> bool:
+        return self._compare(other, operator.le)
+
+    def __gt__(self, other: Bound | float) -> bool:
+        return self._compare(other, operator.gt)
+
+    def __ge__(self, other: Bound | float) -> bool:
+        return self._compare(other, operator.ge)
+
+    @overload
+    def __round__(self, ndigits: None = None) -> int: ...
+    @overload
+    def __round__(self, ndigits: int) -> float: ...
+    def __round__(self, ndigits: int | None = None) -> float:
+        return round(self.value, ndigits)
+
     def __format__(self, spec: str) -> str:
         return format(self.value, spec) if spec else str(self)
 
@@ -101,7 +131,8 @@ class Bound:
         return self.summary
 
     def __repr__(self) -> str:
-        return f"Bound(lower={self.lower!r}, upper={self.upper!r}, method={self.method!r})"
+        fields = f"lower={self.lower!r}, upper={self.upper!r}, method={self.method!r}"
+        return f"{type(self).__name__}({fields})"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -136,7 +167,8 @@ class Verdict:
         return self.summary
 
     def __repr__(self) -> str:
-        return f"Verdict(stable={self.stable}, value={self.value!r}, method={self.method!r})"
+        fields = f"stable={self.stable}, value={self.value!r}, method={self.method!r}"
+        return f"{type(self).__name__}({fields})"
 
 
 def format_down(value: float) -> str:

@@ -42,7 +42,13 @@ CLIMBED_PEAKS = 4
 PLATEAU = 1e-9
 
 
-def decide_commensurate(model: Realization, multiples: Array, method: str) -> Outcome:
+def decide_commensurate(
+    model: Realization,
+    multiples: Array,
+    method: str,
+    budget: int | None = None,
+    progress: bool = False,
+) -> Outcome:
     """Test a loop that is stable without delay and whose neutral chains are stable."""
     multiples = multiples * (model.channels > 0)
     ray = multiples / np.gcd.reduce(multiples)
@@ -57,7 +63,7 @@ def decide_commensurate(model: Realization, multiples: Array, method: str) -> Ou
     sweeps = method == "sweep" or (method == "auto" and order > USUAL_ORDER)
     has_many_channels = channels > max(FEW_CHANNELS, n // 4)
     if sweeps and has_many_channels:
-        found = sweep_phase(model, multiples)
+        found = sweep_phase(model, multiples, budget, progress)
         if found.stable is not None:
             return found
         if channels > MAX_CHANNELS:
@@ -65,24 +71,28 @@ def decide_commensurate(model: Realization, multiples: Array, method: str) -> Ou
                 f"a root comes very near the axis, and the {channels} unrolled delayed signals are "
                 f"past the limit of {MAX_CHANNELS} for a closer look"
             )
-            return _through_free_phases(model, Outcome(None, "sweep", reason=reason))
+            return _through_free_phases(
+                model, Outcome(None, "sweep", reason=reason), budget, progress
+            )
         sweeps = method == "sweep" or order > BOUNDARY_ORDER
     unrolled = compress_channels(as_one_delay(model, multiples))
     if not unrolled.nchannels:
         return Outcome(True, "eigenvalues", robust=True)
     gain, method = LoopGain(unrolled), "sweep" if sweeps else "eigenvalues"
     omega = gain.grid() if sweeps else _crossing_candidates(gain)
-    found = _refute(gain, omega, method) or _prove(gain, omega, method)
+    found = _refute(gain, omega, method) or _prove(gain, omega, method, budget, progress)
     if found.stable is None:
-        return _through_free_phases(model, found)
+        return _through_free_phases(model, found, budget, progress)
     return found if found.tau is None else replace(found, tau=found.tau * ray)
 
 
-def _through_free_phases(model: Realization, undecided: Outcome) -> Outcome:
+def _through_free_phases(
+    model: Realization, undecided: Outcome, budget: int | None, progress: bool
+) -> Outcome:
     """Settle a loop whose unrolled form is too long or too sensitive, if any ratios would do."""
     if np.count_nonzero(model.channels) == 1 or model.nchannels > MAX_CHANNELS:
         return undecided
-    found = decide_several(LoopGain(model), None, False)
+    found = decide_several(LoopGain(model), budget, progress)
     return found if found.stable else undecided
 
 
@@ -109,7 +119,9 @@ def _crossing_candidates(gain: LoopGain) -> Array:
     return np.unique(np.r_[omega, (omega[1:] + omega[:-1]) / 2])
 
 
-def _prove(gain: LoopGain, omega: Array, method: str) -> Outcome:
+def _prove(
+    gain: LoopGain, omega: Array, method: str, budget: int | None, progress: bool
+) -> Outcome:
     """Enclose the gain at all frequencies, after the samples at `omega` have shown no crossing."""
     at_zero, band = gain(np.zeros(1))[0], None
     if abs(at_zero - 1) < NEAR_BOUNDARY:
@@ -117,7 +129,7 @@ def _prove(gain: LoopGain, omega: Array, method: str) -> Outcome:
         if band is None and at_zero >= 1 - gain.rounding_at_zero():
             return blurred(gain.enclosure.model, method)
     try:
-        suspect = suspect_frequency(gain, band.edge if band else 0.0)
+        suspect = suspect_frequency(gain, band.edge if band else 0.0, budget, progress)
     except UndecidedError as error:
         return Outcome(None, method, reason=f"the loop gain was not bounded below one: {error}")
     if suspect is None:

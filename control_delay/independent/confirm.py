@@ -33,7 +33,9 @@ TRIED_SAMPLES = 16
 CURVES = np.array([0.0, 0.3, 0.6])
 
 
-def suspect_frequency(gain: LoopGain, lowest: float) -> float | None:
+def suspect_frequency(
+    gain: LoopGain, lowest: float, budget: int | None = None, progress: bool = False
+) -> float | None:
     """Prove the gain of one delay below one from `lowest` on, or return where it seems not to be.
 
     On each cell ``rho(M) <= rho(|M|) < 1``, for the loop matrix `M` in a basis that makes its center
@@ -60,10 +62,10 @@ def suspect_frequency(gain: LoopGain, lowest: float) -> float | None:
 
     low, high = frequency_cells(lowest or min(gain.slowest, gain.omega_max) / 10, gain.omega_max)
     low, high = np.maximum(low[high[:, 0] > lowest], lowest), high[high[:, 0] > lowest]
-    budget = int(np.clip(ENTRIES // enclosure.entries, FEWEST_CELLS, MOST_CELLS))
+    budget = budget or int(np.clip(ENTRIES // enclosure.entries, FEWEST_CELLS, MOST_CELLS))
     entries = max(enclosure.entries, min(enclosure.model.order, DIRECT_STATES) ** 2)
     batch = min(batch_size(8 * entries), LARGEST_BATCH)
-    subdivide(examine, low, high, budget=budget, batch=batch)
+    subdivide(examine, low, high, budget=budget, batch=batch, progress=progress)
     return float(max(suspects)) if suspects else None
 
 

@@ -74,7 +74,11 @@ def independent_test(
 
 
 def commensurate_test(
-    model: Realization, decay: Decay | None, method: str = "auto"
+    model: Realization,
+    decay: Decay | None,
+    method: str = "auto",
+    budget: int | None = None,
+    progress: bool = False,
 ) -> ExactVerdict:
     """Decide stability for the delays ``h * model.tau``, for all ``h >= 0``."""
     in_loops = sum((loop.channels for loop in split_loops(model)[1]), 0 * model.channels) > 0
@@ -82,7 +86,7 @@ def commensurate_test(
     ray = model.tau / base
 
     def decide(loop: Realization) -> Outcome:
-        found = decide_commensurate(loop, multiples, method)
+        found = decide_commensurate(loop, multiples, method, budget, progress)
         if found.tau is None:
             return found
         longest = found.tau.argmax()

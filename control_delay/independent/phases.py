@@ -30,13 +30,17 @@ FIRST_ARCS = 8
 SLOW = 1e-6
 
 
-def sweep_phase(model: Realization, multiples: Array) -> Outcome:
+def sweep_phase(
+    model: Realization, multiples: Array, budget: int | None = None, progress: bool = False
+) -> Outcome:
     """Test a loop that is stable without delay; None if it is too near the boundary for this."""
     sweep = _Sweep(conditioned(model), multiples)
     edges = np.linspace(0, np.pi, FIRST_ARCS + 1)[:, None]  # the lower half mirrors the upper
-    budget = ARCS + ARCS_PER_TURN * int(multiples.max())
+    budget = budget or ARCS + ARCS_PER_TURN * int(multiples.max())
     try:
-        subdivide(sweep.examine, edges[:-1], edges[1:], budget=budget, batch=FIRST_ARCS)
+        subdivide(
+            sweep.examine, edges[:-1], edges[1:], budget=budget, batch=FIRST_ARCS, progress=progress
+        )
     except UndecidedError as error:
         return Outcome(None, "sweep", reason=str(error))
     if sweep.unstable_angle is None:

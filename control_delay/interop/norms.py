@@ -6,7 +6,7 @@ import control as ct
 import numpy as np
 
 from ..base.bracket import warn_wide
-from ..base.checks import as_positive
+from ..base.checks import as_budget, as_positive
 from ..base.errors import UndecidedError
 from ..base.warn import warn_caller
 from ..model.realization import Realization
@@ -35,6 +35,8 @@ def norm(
     method: str | None = None,
     *,
     strong: bool = False,
+    budget: int | None = None,
+    progress: bool = False,
 ) -> float:
     """Return the H2 or H-infinity norm, as `control.norm` does; infinity if the system is unstable.
 
@@ -62,7 +64,7 @@ def norm(
     """
     if not (np.isscalar(p) and p in (2, "inf", np.inf)):
         raise ct.ControlArgument(f"p must be 2 or 'inf', not {p!r}")
-    tol = max(as_positive(tol, "tol"), FINEST_TOLERANCE)
+    tol, budget = max(as_positive(tol, "tol"), FINEST_TOLERANCE), as_budget(budget)
 
     def infinite(reason: str) -> float:
         if print_warning:
@@ -82,13 +84,20 @@ def norm(
         if np.isfinite(value) and (p == 2 or not _refuted(model, value, tol)):
             return value
     if p != 2:
-        return _peak(model, tol, strong)[0]
+        return _peak(model, tol, strong, budget, progress)[0]
     if has_feedthrough(model):
         return infinite("System has a direct feedthrough term!")
     return h2_norm(model, tol)
 
 
-def linfnorm(sys: Any, tol: float = 1e-10, *, strong: bool = False) -> tuple[float, float]:
+def linfnorm(
+    sys: Any,
+    tol: float = 1e-10,
+    *,
+    strong: bool = False,
+    budget: int | None = None,
+    progress: bool = False,
+) -> tuple[float, float]:
     """Return the largest gain on the imaginary axis and its frequency, as `control.linfnorm` does.
 
     The system need not be stable. A root on the axis gives infinity, even if it cancels. The gain is
@@ -100,6 +109,7 @@ def linfnorm(sys: Any, tol: float = 1e-10, *, strong: bool = False) -> tuple[flo
     >>> round(gain, 6), round(omega, 4)
     (25.907749, 1.0322)
     """
+    budget = as_budget(budget)
     if not has_delay(sys):
         sys = _realized(sys)
         found = ct.linfnorm(sys, tol)
@@ -111,7 +121,7 @@ def linfnorm(sys: Any, tol: float = 1e-10, *, strong: bool = False) -> tuple[flo
     model = to_model(sys, "sys")
     if (omega := axis_frequency(connected_part(model))) is not None:
         return np.inf, omega
-    return _peak(model, max(as_positive(tol, "tol"), FINEST_TOLERANCE), strong)
+    return _peak(model, max(as_positive(tol, "tol"), FINEST_TOLERANCE), strong, budget, progress)
 
 
 def _realized(sys: Any) -> Any:
@@ -131,12 +141,14 @@ def _refuted(model: Realization, gain: float, tol: float) -> bool:
     return not peak.lower * (1 - 2 * tol) <= gain <= peak.upper * (1 + 2 * tol)
 
 
-def _peak(model: Realization, tol: float, strong: bool) -> tuple[float, float]:
-    peak = peak_gain(model, rtol=tol / 2, strong=strong)
+def _peak(
+    model: Realization, tol: float, strong: bool, budget: int | None, progress: bool
+) -> tuple[float, float]:
+    peak = peak_gain(model, rtol=tol / 2, strong=strong, budget=budget, progress=bool(progress))
     if not np.isfinite(peak.upper):
         raise UndecidedError(
             f"the peak gain is at least {peak.lower:.6g}, but no upper bound was found: a root may "
-            "lie on the axis or within rounding of it; look at poles()"
+            "lie on the axis or within rounding of it; look at poles(), or raise budget="
         )
     if not peak.converged:
         warn_wide("the peak gain", peak)

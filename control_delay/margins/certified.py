@@ -8,7 +8,7 @@ from ..base.arrays import Array
 from ..base.bracket import Bracket
 from ..base.effort import Effort
 from ..base.graph import cycles
-from ..base.results import Bound, Certificate, Verdict, format_box
+from ..base.results import Bound, Certificate, Verdict, format_box, format_delays
 from ..model.realization import Realization
 from ..model.structure import typical_rate
 from ..numerics import lmi
@@ -26,14 +26,28 @@ LARGEST_BOX = 1e3
 SMALLEST_SHARE = 1e-6
 
 
-def certify(model: Realization, corner: Array, order: int, solver: str | None) -> Verdict:
-    """Try to prove stability for all delays from zero up to `corner`."""
+def certify(
+    model: Realization, moving: Array, spans: Array, order: int, solver: str | None
+) -> Verdict:
+    """Try to prove stability for the `moving` delays from zero up to `spans`.
+
+    A fixed delay is covered from zero to its value, but only its own value can disprove.
+    """
+    fixed = np.where(moving, 0.0, model.tau)
+    corner = fixed + spans
     box = format_box(corner)
     part = _loops_only(model.with_tau(corner))
     require_retarded(part, "the LMI")
     inequalities = BoxInequalities.of(part, corner, order)
-    if (none := zero_margin(model.with_tau(0 * corner), "lmi")) is not None:
-        return Verdict(False, None, "lmi", "not stable even without delay", none.witness)
+    if (none := zero_margin(model.with_tau(fixed), "lmi")) is not None:
+        where = f"at {format_delays(fixed)}" if fixed.any() else "even without delay"
+        return Verdict(False, None, "lmi", f"not stable {where}", none.witness)
+    if fixed.any() and zero_margin(model.with_tau(0 * fixed), "lmi") is not None:
+        summary = (
+            "the LMI covers a fixed delay from zero on, where the system is not stable; "
+            "delay_margin(vary=...) gives the exact answer"
+        )
+        return Verdict(None, None, "lmi", summary)
     if (certificate := _solve(inequalities, solver)) is None:
         summary = f"the LMI did not show stability for {box}; delay_margin() gives the exact answer"
         return Verdict(None, None, "lmi", summary)

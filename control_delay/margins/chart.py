@@ -72,7 +72,7 @@ class StabilityChart:
 
 
 def stability_chart(
-    model: Realization, pair: Array, ranges: Array, progress: bool
+    model: Realization, pair: Array, ranges: Array, budget: int | None, progress: bool
 ) -> StabilityChart:
     """Chart the delays `pair` over the rows ``(low, high)`` of `ranges`."""
     mix = np.eye(len(model.tau))[pair]
@@ -82,7 +82,7 @@ def stability_chart(
     for loop in loops or []:
         if (mix @ loop.channels).any():
             tracer = _Tracer(SystemEnclosure(loop), mix, ranges)
-            cells = tracer.touched_cells(progress)
+            cells = tracer.touched_cells(budget or CHART_BUDGET, progress)
             touched[tuple(tracer.in_pixels(cells)[:, 1:].astype(int).T)] = True
             curves += tracer.curves(cells)
 
@@ -117,7 +117,7 @@ class _Tracer:
             np.log(points[:, 0]) / FREQUENCY_PIXEL, (points[:, 1:] - self.ranges[:, 0]) / self.pixel
         ]
 
-    def touched_cells(self, progress: bool) -> Array:
+    def touched_cells(self, budget: int, progress: bool) -> Array:
         """Return the centres ``(omega, tau1, tau2)`` of pixel-sized cells that were not cleared."""
         left = [np.zeros((0, 3))]
 
@@ -150,9 +150,11 @@ class _Tracer:
         )
         try:
             batch = batch_size(3 * self.enclosure.entries)
-            subdivide(examine, low, high, budget=CHART_BUDGET, batch=batch, progress=progress)
+            subdivide(examine, low, high, budget=budget, batch=batch, progress=progress)
         except UndecidedError:
-            raise UndecidedError("the chart holds too many crossings; narrow the ranges") from None
+            raise UndecidedError(
+                "the chart holds too many crossings; narrow the ranges, or raise budget="
+            ) from None
         return np.vstack(left)
 
     def curves(self, cells: Array) -> list[Array]:

@@ -82,6 +82,20 @@ def comparison_matrices(
     return pade_matrices(model.with_tau(theta * (alpha_m(order) if outer else 1.0)), order)
 
 
+def partial_comparison(
+    model: Realization, moving: Array, theta: Array, order: int, outer: bool
+) -> Realization:
+    """Return the comparison system of the `moving` delays alone; the others stay exact."""
+    require_retarded(model, "the comparison system")
+    A, B, C, D = comparison_matrices(model.opened(~moving), theta, order, outer)
+    kept = np.flatnonzero(~moving).tolist()
+    owner = np.searchsorted(kept, model.owner[~moving[model.owner]])
+    names = [model.names[k] for k in kept]
+    moved = {place: model.moved[k] for place, k in enumerate(kept) if k in model.moved}
+    matrix = np.block([[A, B], [C, D]])
+    return Realization.from_matrix(matrix, len(A), model.tau[kept], owner, names, None, moved)
+
+
 def pade_margin(
     model: Realization, moving: Array, ratio: Array, order: int, effort: Effort
 ) -> Bound:

@@ -48,7 +48,9 @@ class Crossing:
     direction: int
 
 
-def ray_crossings(model: Realization, ratio: Array, end: float) -> list[Crossing]:
+def ray_crossings(
+    model: Realization, ratio: Array, end: float, budget: int | None = None, progress: bool = False
+) -> list[Crossing]:
     """Return the crossings of a loop for ``0 <= h <= end``; the moving delays start at zero."""
     ratio = np.where(model.channels > 0, ratio, 0.0)
     if not ratio.any():
@@ -57,10 +59,15 @@ def ray_crossings(model: Realization, ratio: Array, end: float) -> list[Crossing
     omega_max = frequency_bound(enclosure)
     found = common_base(ratio, MAX_ADDED_CHANNELS + 1)
     if found is None or np.maximum(found[1] - 1, 0) @ model.channels > MAX_ADDED_CHANNELS:
-        return _search_plane(enclosure, ratio, end, omega_max)
+        return _search_plane(enclosure, ratio, end, omega_max, budget, progress)
     base, multiples = found
     phases = phase_crossings(
-        SystemEnclosure(as_one_delay(model, multiples)), len(ratio), omega_max, end * base
+        SystemEnclosure(as_one_delay(model, multiples)),
+        len(ratio),
+        omega_max,
+        end * base,
+        budget=budget,
+        progress=progress,
     )
     if (total := sum(phase.omega for phase in phases) * end * base / (2 * np.pi)) > MAX_CROSSINGS:
         raise LimitError(
@@ -79,7 +86,12 @@ def ray_crossings(model: Realization, ratio: Array, end: float) -> list[Crossing
 
 
 def _search_plane(
-    enclosure: SystemEnclosure, ratio: Array, end: float, omega_max: float
+    enclosure: SystemEnclosure,
+    ratio: Array,
+    end: float,
+    omega_max: float,
+    budget: int | None,
+    progress: bool,
 ) -> list[Crossing]:
     """Isolate the crossings in the plane of frequency and `h`, for delays without a small base."""
     left = [np.zeros((0, 2))]
@@ -105,7 +117,14 @@ def _search_plane(
             f"common base is {MAX_RAY_TURNS}; lower it, or use delay_margin()"
         )
     low, high = np.c_[low, 0 * low], np.c_[high, 0 * high + end]
-    subdivide(examine, low, high, budget=5 * SWEEP_BUDGET, batch=batch_size(2 * enclosure.entries))
+    subdivide(
+        examine,
+        low,
+        high,
+        budget=budget or 5 * SWEEP_BUDGET,
+        batch=batch_size(2 * enclosure.entries),
+        progress=progress,
+    )
     points = np.vstack(left)
 
     def runs(cluster: Array, side: int) -> list[Array]:

@@ -90,7 +90,12 @@ def movable_loops(model: Realization, weights: Array) -> list[Realization] | Non
 
 
 def stability_windows(
-    model: Realization, moving: Array, ratio: Array, max_delay: float
+    model: Realization,
+    moving: Array,
+    ratio: Array,
+    max_delay: float,
+    budget: int | None = None,
+    progress: bool = False,
 ) -> StabilityWindows:
     """Find where the system is stable for ``tau = h ratio``, ``0 <= h <= max_delay``."""
     start = model.with_tau(np.where(moving, 0.0, model.tau))
@@ -102,7 +107,11 @@ def stability_windows(
         return start.with_tau(start.tau + h * ratio)
 
     try:
-        crossings = [found for loop in loops for found in ray_crossings(loop, ratio, max_delay)]
+        crossings = [
+            found
+            for loop in loops
+            for found in ray_crossings(loop, ratio, max_delay, budget, progress)
+        ]
     except UndecidedError:
         # The sweep cannot pass a root that sits on the axis whatever the delay.
         if (poles(at(generic.SHARE * max_delay), 0.0).real == 0).any():

@@ -7,7 +7,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.bracket import Bracket, warn_wide
 from ..base.effort import Effort
-from ..base.results import Bound, Certificate, Witness, format_box, format_up
+from ..base.results import Bound, Certificate, Witness, format_box, format_delays, format_up
 from ..model.algebra import scaled
 from ..model.pade import PadePhase
 from ..model.realization import Realization
@@ -29,20 +29,21 @@ def worst_case_gain(
     order: int,
     solver: str | None,
     effort: Effort,
+    fixed: Array,
 ) -> Bound:
-    """Bracket the gain for all delays from zero up to `corner`.
+    """Bracket the gain for all delays from `fixed` up to ``fixed + corner``; one of the two is zero.
 
     The Pade and LMI methods are Theorems 6 and 7 of Zhang, Knospe and Tsiotras (2003).
     """
-    start = model.with_tau(0 * corner).without_delays(corner == 0)
+    start = model.with_tau(fixed).without_delays(fixed + corner == 0)
     if method != "exact":
         require_retarded(start, f"method={method!r}")
     if method == "lmi":
         check_size(start, order)
-    if (none := zero_margin(model.with_tau(0 * corner), method)) is not None:
+    if (none := zero_margin(model.with_tau(fixed), method)) is not None:
         return _unbounded(method, none.witness)
     edge = nearest_crossing(start, corner, cap=BEYOND_BOX, **vars(effort))
-    if edge.witness is not None and (edge.witness.tau <= corner).all():
+    if edge.witness is not None and (edge.witness.tau <= fixed + corner).all():
         return _unbounded(method, edge.witness)
 
     def search(pade: PadePhase | None) -> Bracket:
@@ -72,6 +73,8 @@ def worst_case_gain(
         warn_wide("the worst-case gain", found, takes_budget=True)
 
     witness, box = Witness(tau, omega), format_box(corner)
+    if fixed.any():
+        box = f"{format_box(corner[fixed == 0])}, with {format_delays(fixed[fixed > 0])} held"
     if np.isfinite(upper):
         summary = f"stable with gain at most {format_up(upper)} for {box}"
     else:

@@ -74,6 +74,9 @@ def phase_crossings(
     omega_max: float,
     horizon: float,
     beyond_first: float = np.inf,
+    *,
+    budget: int | None = None,
+    progress: bool = False,
 ) -> list[PhaseCrossing]:
     """Return the crossings of one delay of a loop without inputs and outputs.
 
@@ -84,14 +87,19 @@ def phase_crossings(
     sweep = _Sweep(CutLoop(enclosure, delay), horizon, beyond_first)
     low, high = frequency_cells(min(enclosure.slow_rate, omega_max) / 30, omega_max)
     subdivide(
-        sweep.examine, low, high, budget=SWEEP_BUDGET, batch=batch_size(8 * enclosure.entries)
+        sweep.examine,
+        low,
+        high,
+        budget=budget or SWEEP_BUDGET,
+        batch=batch_size(8 * enclosure.entries),
+        progress=progress,
     )
     with np.errstate(all="ignore"):
         crossings = [found for track in sweep.tracks() if (found := _solve(sweep.cut, track))]
     earliest = min((crossing.first_delay for crossing in crossings), default=np.inf)
     if np.isfinite(beyond_first) and sweep.horizon < min(horizon, beyond_first * earliest):
         return phase_crossings(
-            enclosure, delay, omega_max, horizon
+            enclosure, delay, omega_max, horizon, budget=budget, progress=progress
         )  # a near miss had cut the search short
     return crossings
 

@@ -74,9 +74,11 @@ class SystemBase(LTI):
 
     def _approximation(self, matrices: tuple[Array, ...], kind: str) -> ct.StateSpace:
         """Make a python-control system with these signal names, and a name that tells it apart."""
+        return ct.ss(*matrices, 0, remove_useless_states=False, **self._derived_names(kind))
+
+    def _derived_names(self, kind: str) -> dict[str, Any]:
         names = self._names()
-        names["name"] = names["name"] and f"{self.name}_{kind}"
-        return ct.ss(*matrices, 0, remove_useless_states=False, **names)
+        return names | {"name": names["name"] and f"{self.name}_{kind}"}
 
     def _names(self) -> dict[str, Any]:
         name: str | None = None if self._generic_name_check() else self.name

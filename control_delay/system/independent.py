@@ -5,13 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 from ..base.arrays import Array
-from ..base.checks import as_choice, as_integer, in_delay_order
+from ..base.checks import as_box, as_budget, as_choice, in_delay_order
 from ..base.results import Bound
 from ..independent import exact, radius
 from ..independent.commensurate import METHODS
 from ..independent.conditions import CONDITIONS
 from ..independent.decay import Decay
 from ..independent.family import Family
+from ..independent.held import independent_test_with_held
 from ..independent.measures import as_norm, as_weight
 from ..independent.sufficient import MeasureVerdict, measure_margin, measure_test
 from ..model.uncertainty import Parametric
@@ -26,6 +27,7 @@ class IndependentMethods(SystemBase):
         *,
         decay_rate: float | None = None,
         max_delay: Any = None,
+        vary: Any = None,
         budget: int | None = None,
         progress: bool = False,
     ) -> exact.ExactVerdict:
@@ -61,7 +63,15 @@ class IndependentMethods(SystemBase):
         >>> verdict.stable, verdict.robust
         (True, False)
         """
-        budget = None if budget is None else as_integer(budget, "budget", 1)
+        budget = as_budget(budget)
+        moving = as_box(0.0, "vary", vary, self.delay_names)[0]
+        if not moving.all():
+            if decay_rate is not None or max_delay is not None:
+                raise ValueError(
+                    "decay_rate and max_delay are for all delays at once; leave out vary, and give "
+                    "each held delay its value in max_delay"
+                )
+            return independent_test_with_held(self._model, moving, budget, bool(progress))
         max_delay = in_delay_order(max_delay, "max_delay", self.delay_names)
         decay = Decay.of(decay_rate, max_delay, len(self.tau))
         return exact.independent_test(self._model, decay, budget, progress)
@@ -72,6 +82,8 @@ class IndependentMethods(SystemBase):
         decay_rate: float | None = None,
         max_delay: Any = None,
         method: str = "auto",
+        budget: int | None = None,
+        progress: bool = False,
     ) -> exact.ExactVerdict:
         """Decide whether the system is stable at the delays ``h * sys.tau``, for all ``h >= 0``.
 
@@ -106,7 +118,13 @@ class IndependentMethods(SystemBase):
         """
         max_delay = in_delay_order(max_delay, "max_delay", self.delay_names)
         decay = Decay.of(decay_rate, max_delay, len(self.tau))
-        return exact.commensurate_test(self._model, decay, as_choice(method, "method", METHODS))
+        return exact.commensurate_test(
+            self._model,
+            decay,
+            as_choice(method, "method", METHODS),
+            as_budget(budget),
+            bool(progress),
+        )
 
     def commensurate_radius(self, uncertainty: Parametric, *, balance: bool = True) -> Bound:
         """Bracket the Euclidean norm up to which parameters leave `commensurate_test` passed.

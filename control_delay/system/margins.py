@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import control as ct
 import numpy as np
 
 from ..base.checks import (
+    as_box,
+    as_budget,
     as_choice,
     as_delay_indices,
     as_delay_range,
-    as_delay_values,
     as_positive,
     as_weights,
 )
@@ -20,9 +22,16 @@ from ..base.results import Bound, Verdict
 from ..margins import certified, chart, comparison, windows, worst_case
 from ..margins.exact import exact_margin
 from ..model.sizes import require_approximable
+from ..model.structure import split_loops
 from .base import SystemBase
 
 METHODS = ("exact", "pade", "lmi")
+
+# Asking the open loop for the margin of the closed one is the natural mistake.
+OPEN_LOOP = (
+    "no delay lies in a feedback loop, so if this is an open loop, ask all_margins() for the "
+    "delay margin of the closed one"
+)
 
 
 class MarginMethods(SystemBase):
@@ -81,13 +90,23 @@ class MarginMethods(SystemBase):
         moving, weights = as_weights(ratio, "ratio", vary, self.delay_names)
         effort, order = as_effort(rtol, budget, progress), comparison.as_cover_order(order)
         if as_choice(method, "method", METHODS) == "exact":
-            return exact_margin(self._model, moving, weights, **vars(effort))
-        if method == "pade":
-            return comparison.pade_margin(self._model, moving, weights, order, effort)
-        return certified.lmi_margin(self._model, moving, weights, order, solver, effort)
+            margin = exact_margin(self._model, moving, weights, **vars(effort))
+        elif method == "pade":
+            margin = comparison.pade_margin(self._model, moving, weights, order, effort)
+        else:
+            margin = certified.lmi_margin(self._model, moving, weights, order, solver, effort)
+        if split_loops(self._model)[1]:
+            return margin
+        return replace(margin, summary=f"{margin.summary}; {OPEN_LOOP}")
 
     def stability_windows(
-        self, max_delay: float, ratio: Any = None, *, vary: Any = None
+        self,
+        max_delay: float,
+        ratio: Any = None,
+        *,
+        vary: Any = None,
+        budget: int | None = None,
+        progress: bool = False,
     ) -> windows.StabilityWindows:
         """Return the intervals of `h` in which the system is stable for ``tau = h * ratio``.
 
@@ -115,11 +134,22 @@ class MarginMethods(SystemBase):
         """
         moving, weights = as_weights(ratio, "ratio", vary, self.delay_names)
         return windows.stability_windows(
-            self._model, moving, weights, as_positive(max_delay, "max_delay")
+            self._model,
+            moving,
+            weights,
+            as_positive(max_delay, "max_delay"),
+            as_budget(budget),
+            bool(progress),
         )
 
     def stability_chart(
-        self, range1: Any, range2: Any, *, vary: Any = None, progress: bool = False
+        self,
+        range1: Any,
+        range2: Any,
+        *,
+        vary: Any = None,
+        budget: int | None = None,
+        progress: bool = False,
     ) -> chart.StabilityChart:
         """Chart the region of two delays in which the system is stable.
 
@@ -147,10 +177,10 @@ class MarginMethods(SystemBase):
         if len(pair) != 2:
             raise ValueError(f"a chart needs two delays, not {len(pair)}; pick two with vary=")
         ranges = np.array([as_delay_range(range1, "range1"), as_delay_range(range2, "range2")])
-        return chart.stability_chart(self._model, pair, ranges, bool(progress))
+        return chart.stability_chart(self._model, pair, ranges, as_budget(budget), bool(progress))
 
     def comparison_system(
-        self, theta: Any, *, order: int = 5, cover: str = "outer"
+        self, theta: Any, *, order: int = 5, cover: str = "outer", vary: Any = None
     ) -> ct.StateSpace:
         """Return the delay-free system that stands for this one at the parameters `theta`.
 
@@ -172,14 +202,19 @@ class MarginMethods(SystemBase):
         >>> cd.DelayStateSpace(0, -1, 1).comparison_system(0.5, order=3).nstates
         4
         """
-        theta = as_delay_values(theta, "theta", self.delay_names)
+        moving, theta = as_box(theta, "theta", vary, self.delay_names)
         outer = as_choice(cover, "cover", ("outer", "inner")) == "outer"
         order = comparison.as_cover_order(order)
         require_approximable(self._typed.with_tau(theta), order)
+        if vary is not None:
+            model = comparison.partial_comparison(self._typed, moving, theta, order, outer)
+            return self._of(model, **self._derived_names(cover))
         matrices = comparison.comparison_matrices(self._typed, theta, order, outer)
         return self._approximation(matrices, cover)
 
-    def certify(self, max_delay: Any, *, order: int = 5, solver: str | None = None) -> Verdict:
+    def certify(
+        self, max_delay: Any, *, order: int = 5, solver: str | None = None, vary: Any = None
+    ) -> Verdict:
         """Seek an LMI certificate of stability for all delays from zero up to `max_delay`.
 
         This is Theorem 5 of Zhang, Knospe and Tsiotras (2003), corrected for several delays. The test is
@@ -200,13 +235,16 @@ class MarginMethods(SystemBase):
         >>> verdict.stable, verdict.certificate.verify()
         (True, True)
         """
-        corner = as_delay_values(max_delay, "max_delay", self.delay_names)
-        return certified.certify(self._model, corner, comparison.as_cover_order(order), solver)
+        moving, corner = as_box(max_delay, "max_delay", vary, self.delay_names)
+        return certified.certify(
+            self._model, moving, corner, comparison.as_cover_order(order), solver
+        )
 
     def worst_case_gain(
         self,
         max_delay: Any,
         *,
+        vary: Any = None,
         method: str = "exact",
         order: int = 5,
         solver: str | None = None,
@@ -240,7 +278,13 @@ class MarginMethods(SystemBase):
         >>> round(sys.worst_case_gain(3).value, 3)
         0.42
         """
-        corner = as_delay_values(max_delay, "max_delay", self.delay_names)
+        moving, corner = as_box(max_delay, "max_delay", vary, self.delay_names)
         method, order = as_choice(method, "method", METHODS), comparison.as_cover_order(order)
         effort = as_effort(rtol, budget, progress)
-        return worst_case.worst_case_gain(self._model, corner, method, order, solver, effort)
+        fixed = np.where(moving, 0.0, self.tau)
+        if fixed.any() and method != "exact":
+            raise ValueError(
+                f"method {method!r} covers every delay from zero on, so it cannot hold one fixed; "
+                "use method='exact', or leave out vary"
+            )
+        return worst_case.worst_case_gain(self._model, corner, method, order, solver, effort, fixed)
