@@ -56,7 +56,22 @@ class Certificate:
     check: Callable[[dict[str, Array]], bool] = field(repr=False)
 
     def verify(self) -> bool:
-        """Rebuild the inequalities from the system and check them with numpy alone."""
+        """Rebuild the inequalities from the system and check them with numpy alone.
+
+        Returns
+        -------
+        bool
+            Whether the matrices satisfy them.
+
+        See Also
+        --------
+        DelayStateSpace.certify
+
+        Examples
+        --------
+        >>> cd.DelayStateSpace(0, -1, 1).certify(1, order=3).certificate.verify()
+        True
+        """
         return bool(self.check(self.matrices))
 
 

@@ -1,11 +1,14 @@
 """Read the arguments of the time responses, in python-control's shapes and under its aliases."""
 
 import functools
+import inspect
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypedDict, TypeVar, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..base.aliases import Matrix, Signals
 from ..base.arrays import Array
 from ..base.checks import as_array, as_delays, in_delay_order
 from ..simulation.experiment import SAME_INSTANT
@@ -32,8 +35,27 @@ PROBES = 64
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+class Aliases(TypedDict, total=False):
+    """The keywords of `ALIASES`, for a type checker."""
+
+    T: ArrayLike | None
+    T_num: int | None
+    U: Matrix
+    u: Matrix
+    X0: ArrayLike | None
+    x0: ArrayLike | None
+    return_x: bool | None
+    input: Signals | None
+    output: Signals | None
+    yfinal: Matrix | None
+
+
 def with_aliases(function: Function) -> Function:
-    """Let a function take python-control's short keywords, such as `T` for `timepts`."""
+    """Let a function take python-control's short keywords, such as `T` for `timepts`.
+
+    The function declares them as ``**aliases``, which stays empty: they arrive under their long names.
+    """
+    known = inspect.signature(function).parameters.keys() - {"aliases"}
 
     @functools.wraps(function)
     def renaming(*args: Any, **kwargs: Any) -> Any:
@@ -41,6 +63,10 @@ def with_aliases(function: Function) -> Function:
             if ALIASES[alias] in kwargs:
                 raise TypeError(f"{alias} is another name for {ALIASES[alias]}; give only one")
             kwargs[ALIASES[alias]] = kwargs.pop(alias)
+        if unknown := sorted(kwargs.keys() - known):
+            raise TypeError(
+                f"{function.__name__}() got an unexpected keyword argument {unknown[0]!r}"
+            )
         return function(*args, **kwargs)
 
     return cast(Function, renaming)

@@ -1,10 +1,14 @@
 """Make delay systems from python-control's, and combine the two kinds."""
 
-from typing import Any
+from typing import Any, overload
 
 import control as ct
 import numpy as np
 
+from ..base.aliases import (
+    DelayValues,
+    Matrix,
+)
 from ..base.checks import as_delays, as_duration, as_matrix, as_number, in_signal_order
 from ..base.containers import is_table
 from ..bridge.conversion import to_fractions
@@ -14,6 +18,7 @@ from ..model import algebra
 from ..model.realization import Realization
 from ..model.sizes import require_buildable, require_room
 from ..model.transfer import count_undamped, from_delayed_fractions, with_entry_delays
+from ..system.aliases import Operand, System
 from ..system.core import DelayStateSpace
 from ..system.operands import to_expression
 
@@ -24,8 +29,18 @@ def delay(tau: float, name: str | None = None) -> DelayStateSpace:
     Parameters
     ----------
     tau : float
+        The delay, zero or more, in the time unit of the model.
     name : str, optional
         The name of the delay, for `vary` and `with_tau`. Delays of one name are one parameter.
+
+    Returns
+    -------
+    DelayStateSpace
+        A SISO system without states.
+
+    See Also
+    --------
+    exp, add_delay
 
     Examples
     --------
@@ -39,6 +54,20 @@ def delay(tau: float, name: str | None = None) -> DelayStateSpace:
 
 def exp(exponent: ct.TransferFunction) -> DelayStateSpace:
     """Return the pure delay written as ``exp(-tau * s)``, with ``s = ct.tf("s")``.
+
+    Parameters
+    ----------
+    exponent : TransferFunction
+        ``-tau * s``, with `tau` not negative.
+
+    Returns
+    -------
+    DelayStateSpace
+        The same as ``delay(tau)``.
+
+    See Also
+    --------
+    delay
 
     Examples
     --------
@@ -58,7 +87,12 @@ def exp(exponent: ct.TransferFunction) -> DelayStateSpace:
     return delay(tau)
 
 
-def add_delay(sys: Any, input: Any = None, output: Any = None, io: Any = None) -> DelayStateSpace:
+def add_delay(
+    sys: Operand,
+    input: DelayValues | None = None,
+    output: DelayValues | None = None,
+    io: Matrix | None = None,
+) -> DelayStateSpace:
     """Give a system dead times at its inputs, at its outputs, or in each entry.
 
     The new delays follow the system's own, in the order `input`, `output`, `io`. Zeros keep their
@@ -67,12 +101,22 @@ def add_delay(sys: Any, input: Any = None, output: Any = None, io: Any = None) -
     Parameters
     ----------
     sys : StateSpace, TransferFunction, DelayStateSpace or array_like
+        A continuous system, or a gain.
     input, output : float or sequence of float, optional
         A delay for each signal. A single number is one delay that all signals share.
     io : (outputs, inputs) array_like, optional
         A delay for each entry of the transfer matrix, listed row by row in ``tau``. The system
         must be free of delays. Entries share a mode only along a row or along a column.
         Should it vary in time, a delay follows its entry in a matrix, and leads a SISO system.
+
+    Returns
+    -------
+    DelayStateSpace
+        The system with its dead times.
+
+    See Also
+    --------
+    delay, DelayStateSpace
 
     Examples
     --------
@@ -88,7 +132,7 @@ def add_delay(sys: Any, input: Any = None, output: Any = None, io: Any = None) -
     if isinstance(sys, ct.LTI):
         input = in_signal_order(input, "input", sys.input_labels)
         output = in_signal_order(output, "output", sys.output_labels)
-        io = _in_entry_order(io, sys) if is_table(io) and io.ndim == 2 else io
+        io = _in_entry_order(io, sys)
     if io is not None:
         model = _delay_entries(sys, model, io)
     entries = len(model.tau) - own
@@ -110,6 +154,8 @@ def add_delay(sys: Any, input: Any = None, output: Any = None, io: Any = None) -
 
 def _in_entry_order(table: Any, sys: Any) -> Any:
     """Sort the rows of a DataFrame by output and its columns by input, if they carry those names."""
+    if not is_table(table) or table.ndim != 2:
+        return table
     for axis, signals in enumerate((sys.output_labels, sys.input_labels)):
         if set(table.axes[axis]) == set(signals):
             table = table.reindex(signals, axis=axis)
@@ -131,7 +177,17 @@ def _delay_entries(sys: Any, model: Realization, io: Any) -> Realization:
     return with_entry_delays(model, tau, minimal_states)
 
 
-def feedback(sys1: Any, sys2: Any = 1, sign: float = -1, **kwargs: Any) -> Any:
+@overload
+def feedback(
+    sys1: DelayStateSpace, sys2: Operand = 1, sign: float = -1, **kwargs: Any
+) -> DelayStateSpace: ...
+@overload
+def feedback(
+    sys1: Operand, sys2: DelayStateSpace, sign: float = -1, **kwargs: Any
+) -> DelayStateSpace: ...
+@overload
+def feedback(sys1: Operand, sys2: Operand = 1, sign: float = -1, **kwargs: Any) -> Any: ...
+def feedback(sys1: Operand, sys2: Operand = 1, sign: float = -1, **kwargs: Any) -> System:
     """Close a loop as `control.feedback` does, with delays allowed on either side.
 
     A SISO system or number in a loop with a square system acts on each signal.
@@ -145,6 +201,15 @@ def feedback(sys1: Any, sys2: Any = 1, sign: float = -1, **kwargs: Any) -> Any:
     **kwargs
         `name`, `inputs` and `outputs` of the result.
 
+    Returns
+    -------
+    system
+        A `DelayStateSpace` if any operand is one, and otherwise python-control's result.
+
+    See Also
+    --------
+    interconnect, lft, all_margins
+
     Examples
     --------
     >>> float(cd.feedback(1 / (0.1 * s + 1), cd.delay(0.1)).dcgain())
@@ -157,8 +222,32 @@ def feedback(sys1: Any, sys2: Any = 1, sign: float = -1, **kwargs: Any) -> Any:
     return ct.feedback(sys1, sys2, sign, **kwargs)
 
 
-def append(*sys: Any, **kwargs: Any) -> Any:
+@overload
+def append(first: DelayStateSpace, /, *sys: Operand, **kwargs: Any) -> DelayStateSpace: ...
+@overload
+def append(
+    first: Operand, second: DelayStateSpace, /, *sys: Operand, **kwargs: Any
+) -> DelayStateSpace: ...
+@overload
+def append(*sys: Operand, **kwargs: Any) -> Any: ...
+def append(*sys: Operand, **kwargs: Any) -> System:
     """Put systems side by side as `control.append` does, with delays allowed in any of them.
+
+    Parameters
+    ----------
+    *sys : system, number or array
+        The blocks of the diagonal.
+    **kwargs
+        `name`, `inputs` and `outputs` of the result.
+
+    Returns
+    -------
+    system
+        A `DelayStateSpace` if any operand is one, and otherwise python-control's result.
+
+    See Also
+    --------
+    interconnect, feedback
 
     Examples
     --------

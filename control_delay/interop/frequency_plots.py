@@ -4,10 +4,13 @@ Each function takes the arguments of its namesake and returns the same type. A l
 kinds of system; without any delay system, the figure is python-control's own.
 """
 
-from typing import Any
+import operator
+from collections.abc import Sequence
+from typing import Any, overload
 
 import control as ct
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..bridge import frequency_plots
 from ..bridge.frequency_data import (
@@ -21,6 +24,7 @@ from ..bridge.frequency_data import (
 from ..frequency.classical import proved_stable, sensitivity, warn_unless_stable
 from ..model import algebra
 from ..spectrum.zeros import NoZeros
+from ..system.aliases import Drawable, Operand, Responsive, System
 from ..system.core import DelayStateSpace
 from ..system.operands import to_expression, to_labelled
 from .building import has_delay
@@ -37,21 +41,31 @@ def _needs_us(data: Any) -> bool:
     return any(isinstance(x, DelayStateSpace | DelayFrequencyResponse) for x in _listed(data))
 
 
-def bode_plot(data: Any, omega: Any = None, *fmt: Any, **kwargs: Any) -> Any:
+def bode_plot(
+    data: Drawable, omega: ArrayLike | None = None, *fmt: str, **kwargs: Any
+) -> ct.ControlPlot:
     """Draw the gain and the phase, with every turn of the phase counted on any grid.
 
     Parameters
     ----------
     data : system, frequency response, or a list of them
+        What to draw. A list may mix systems with and without delays.
     omega : array_like, optional
         Frequencies, or a list of two limits. The default range covers the modes and the delays.
-    *fmt, **kwargs
+    *fmt : str, optional
+        A matplotlib format string for the lines.
+    **kwargs
         As for `control.bode_plot`. With `display_margins`, the margins are those of `margin`, and
         the figure says so if the closed loop is not stable.
 
     Returns
     -------
     ControlPlot
+        The figure, with its axes and lines.
+
+    See Also
+    --------
+    nichols_plot, nyquist_plot, margin
 
     Examples
     --------
@@ -68,10 +82,32 @@ def bode_plot(data: Any, omega: Any = None, *fmt: Any, **kwargs: Any) -> Any:
     return frequency_plots.bode(to_labelled(_listed(data)), omega, *fmt, **kwargs)
 
 
-def nichols_plot(data: Any, omega: Any = None, *fmt: Any, **kwargs: Any) -> Any:
+def nichols_plot(
+    data: Drawable, omega: ArrayLike | None = None, *fmt: str, **kwargs: Any
+) -> ct.ControlPlot:
     """Draw the gain against the continuous phase, as `control.nichols_plot` does.
 
     The default range ends after one and a half turns of the longest delay.
+
+    Parameters
+    ----------
+    data : system, frequency response, or a list of them
+        What to draw. A list may mix systems with and without delays.
+    omega : array_like, optional
+        Frequencies, or a list of two limits. The default range covers the modes and the delays.
+    *fmt : str, optional
+        A matplotlib format string for the lines.
+    **kwargs
+        As for `control.nichols_plot`.
+
+    Returns
+    -------
+    ControlPlot
+        The figure, with its axes and lines.
+
+    See Also
+    --------
+    bode_plot, nyquist_plot
 
     Examples
     --------
@@ -83,16 +119,38 @@ def nichols_plot(data: Any, omega: Any = None, *fmt: Any, **kwargs: Any) -> Any:
     return frequency_plots.nichols(to_labelled(_listed(data)), omega, *fmt, **kwargs)
 
 
+@overload
 def nyquist_response(
-    sysdata: Any,
-    omega: Any = None,
-    omega_limits: Any = None,
+    sysdata: Sequence[Responsive],
+    omega: ArrayLike | None = None,
+    omega_limits: ArrayLike | None = None,
     omega_num: int | None = None,
     return_contour: bool = False,
     warn_encirclements: bool = True,
     warn_nyquist: bool = True,
     **kwargs: Any,
-) -> Any:
+) -> ct.NyquistResponseList: ...
+@overload
+def nyquist_response(
+    sysdata: Responsive,
+    omega: ArrayLike | None = None,
+    omega_limits: ArrayLike | None = None,
+    omega_num: int | None = None,
+    return_contour: bool = False,
+    warn_encirclements: bool = True,
+    warn_nyquist: bool = True,
+    **kwargs: Any,
+) -> ct.NyquistResponseData: ...
+def nyquist_response(
+    sysdata: Drawable,
+    omega: ArrayLike | None = None,
+    omega_limits: ArrayLike | None = None,
+    omega_num: int | None = None,
+    return_contour: bool = False,
+    warn_encirclements: bool = True,
+    warn_nyquist: bool = True,
+    **kwargs: Any,
+) -> ct.NyquistResponseData | ct.NyquistResponseList:
     """Return the Nyquist curve of a SISO open loop, and its clockwise encirclements of -1.
 
     For a delay system, the count is the number of unstable roots of the closed loop less that of the
@@ -101,8 +159,13 @@ def nyquist_response(
     Parameters
     ----------
     sysdata : system or list of systems
-    omega, omega_limits, omega_num : optional
+        The open loops.
+    omega : array_like, optional
         The frequencies to draw. Without `omega` and `omega_limits`, they follow the curve.
+    omega_limits : (float, float), optional
+        The lowest and the highest frequency.
+    omega_num : int, optional
+        The number of frequencies between those limits.
     return_contour, warn_nyquist : bool
         As for `control.nyquist_response`.
     warn_encirclements : bool
@@ -114,6 +177,11 @@ def nyquist_response(
     Returns
     -------
     NyquistResponseData or NyquistResponseList
+        The curve, its `count` and ``plot()``; a list for a list of systems.
+
+    See Also
+    --------
+    nyquist_plot, all_margins
 
     Examples
     --------
@@ -131,8 +199,28 @@ def nyquist_response(
     return NyquistResponses(responses) if isinstance(sysdata, list | tuple) else responses[0]
 
 
-def nyquist_plot(data: Any, omega: Any = None, **kwargs: Any) -> Any:
+def nyquist_plot(
+    data: Drawable | ct.NyquistResponseData, omega: ArrayLike | None = None, **kwargs: Any
+) -> ct.ControlPlot:
     """Draw the curves of `nyquist_response`, with the options of `control.nyquist_plot`.
+
+    Parameters
+    ----------
+    data : SISO system, Nyquist response, or a list of them
+        The open loops.
+    omega : array_like, optional
+        The frequencies to draw. By default they follow the curve.
+    **kwargs
+        As for `control.nyquist_plot`.
+
+    Returns
+    -------
+    ControlPlot
+        The figure, with its axes and lines.
+
+    See Also
+    --------
+    nyquist_response, all_margins
 
     Examples
     --------
@@ -145,8 +233,30 @@ def nyquist_plot(data: Any, omega: Any = None, **kwargs: Any) -> Any:
     return frequency_plots.nyquist(to_labelled(systems), omega, **kwargs)
 
 
-def singular_values_plot(data: Any, omega: Any = None, *fmt: Any, **kwargs: Any) -> Any:
+def singular_values_plot(
+    data: Drawable, omega: ArrayLike | None = None, *fmt: str, **kwargs: Any
+) -> ct.ControlPlot:
     """Draw the singular values over frequency, as `control.singular_values_plot` does.
+
+    Parameters
+    ----------
+    data : system, frequency response, or a list of them
+        What to draw. A list may mix systems with and without delays.
+    omega : array_like, optional
+        Frequencies, or a list of two limits. The default range covers the modes and the delays.
+    *fmt : str, optional
+        A matplotlib format string for the lines.
+    **kwargs
+        As for `control.singular_values_plot`.
+
+    Returns
+    -------
+    ControlPlot
+        The figure, with its axes and lines.
+
+    See Also
+    --------
+    bode_plot, norm
 
     Examples
     --------
@@ -159,10 +269,32 @@ def singular_values_plot(data: Any, omega: Any = None, *fmt: Any, **kwargs: Any)
     return draw_singular_values(responses, *fmt, **kwargs)
 
 
-def gangof4_plot(P: Any, C: Any, omega: Any = None, **kwargs: Any) -> Any:
+def gangof4_plot(
+    P: Operand, C: Operand, omega: ArrayLike | None = None, **kwargs: Any
+) -> ct.ControlPlot:
     """Draw the gains of ``T``, ``P S``, ``C S`` and ``S`` for a SISO plant and controller.
 
     The layout and the options are those of `control.gangof4_plot`. An unstable loop warns.
+
+    Parameters
+    ----------
+    P : SISO system or number
+        The plant.
+    C : SISO system or number
+        The controller, for negative feedback.
+    omega : array_like, optional
+        Frequencies, or a list of two limits. The default range covers the modes and the delays.
+    **kwargs
+        As for `control.gangof4_plot`.
+
+    Returns
+    -------
+    ControlPlot
+        The figure, with its axes and lines.
+
+    See Also
+    --------
+    bode_plot, all_margins
 
     Examples
     --------
@@ -171,20 +303,22 @@ def gangof4_plot(P: Any, C: Any, omega: Any = None, **kwargs: Any) -> Any:
     """
     if not has_delay(P, C):
         plot = ct.gangof4_plot(P, C, omega=omega, **kwargs)
-        warn_unless_closes_stably(P * C, NO_STEADY_STATE)
+        warn_unless_closes_stably(operator.mul(P, C), NO_STEADY_STATE)
         return plot
     parts = to_expression(P, "P"), to_expression(C, "C")
     if any(part.D.shape != (1, 1) for part in parts):
         raise ct.ControlMIMONotImplemented(
             "the gang of four needs SISO systems P and C; use singular_values_plot for MIMO loops"
         )
-    P, C = (x if isinstance(x, ct.LTI) else ct.tf(M.D.item(), 1, 0) for x, M in zip((P, C), parts))
+    plant, controller = (
+        x if isinstance(x, ct.LTI) else ct.tf(M.D.item(), 1, 0) for x, M in zip((P, C), parts)
+    )
     S = sensitivity(DelayStateSpace._of(algebra.multiply(*parts))._model)
     warn_unless_stable(proved_stable(S), "the closed loop", NO_STEADY_STATE)
-    systems = to_labelled([P, C, DelayStateSpace._of(S)])
+    systems = to_labelled([plant, controller, DelayStateSpace._of(S)])
     grid = frequency_plots.frequency_grid(systems, omega, *frequency_plots.grid_options(kwargs))
-    p, c = P(1j * grid, squeeze=False)[0, 0], C(1j * grid, squeeze=False)[0, 0]
-    names = f"P={P.name}, C={C.name}"
+    p, c = plant(1j * grid, squeeze=False)[0, 0], controller(1j * grid, squeeze=False)[0, 0]
+    names = f"P={plant.name}, C={controller.name}"
     with np.errstate(all="ignore"):
         gains = np.array([[p * c, p], [c, np.ones_like(p)]]) / (1 + p * c)
     response = ct.frd(
@@ -200,17 +334,32 @@ def gangof4_plot(P: Any, C: Any, omega: Any = None, **kwargs: Any) -> Any:
     return draw_bode([response], **kwargs)
 
 
-def pole_zero_plot(data: Any, *, right_of: float | None = None, **kwargs: Any) -> Any:
+def pole_zero_plot(
+    data: System | ct.PoleZeroData | Sequence[System | ct.PoleZeroData],
+    *,
+    right_of: float | None = None,
+    **kwargs: Any,
+) -> ct.ControlPlot:
     """Draw poles and zeros, as `control.pole_zero_plot` does.
 
     Parameters
     ----------
     data : system, PoleZeroData, or a list of them
+        What to draw.
     right_of : float, optional
         Show every pole and zero of the delay systems right of this line; by default, the dominant
         ones. A system that is not square shows no zeros.
     **kwargs
         As for `control.pole_zero_plot`.
+
+    Returns
+    -------
+    ControlPlot
+        The figure, with its axes and lines.
+
+    See Also
+    --------
+    DelayStateSpace.poles, DelayStateSpace.zeros
 
     Examples
     --------

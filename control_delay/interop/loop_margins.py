@@ -3,10 +3,12 @@
 The loop is closed by negative unit feedback. A list of systems gives a list of results.
 """
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Literal, TypeGuard, overload
 
 import control as ct
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..base.checks import as_array, as_choice, as_number, as_positive
 from ..base.warn import warn_caller
@@ -14,6 +16,7 @@ from ..bridge.frequency_data import DelayFrequencyResponse
 from ..frequency import classical, disk
 from ..frequency.classical import proved_stable, sensitivity, warn_unless_stable
 from ..model.realization import Realization
+from ..system.aliases import Drawable, Responsive
 from ..system.core import DelayStateSpace
 from ..system.operands import to_expression, to_model
 from .building import has_delay
@@ -21,7 +24,7 @@ from .building import has_delay
 NO_PROMISE = "these margins promise nothing"
 
 
-def _is_list(data: Any) -> bool:
+def _is_list(data: Any) -> TypeGuard[Sequence[Any]]:
     return isinstance(data, list | tuple) and any(isinstance(x, ct.LTI) for x in data)
 
 
@@ -89,7 +92,15 @@ def warn_unless_closes_stably(L: Any, consequence: str) -> None:
     warn_unless_stable(_closes_stably(L), "the closed loop", consequence)
 
 
-def all_margins(L: Any, *, omega_max: float | None = None) -> Any:
+@overload
+def all_margins(
+    L: Sequence[Responsive], *, omega_max: float | None = None
+) -> list[classical.Margins]: ...
+@overload
+def all_margins(L: Responsive, *, omega_max: float | None = None) -> classical.Margins: ...
+def all_margins(
+    L: Drawable, *, omega_max: float | None = None
+) -> classical.Margins | list[classical.Margins]:
     """Return the stability of the closed loop, its gain and phase margins, and its delay margin.
 
     Parameters
@@ -108,6 +119,10 @@ def all_margins(L: Any, *, omega_max: float | None = None) -> Any:
         and `delay_margin`: the delay that can be added to `L`. Gain margins beyond 160 dB are left
         out.
 
+    See Also
+    --------
+    margin, disk_margins, DelayStateSpace.delay_margin
+
     Examples
     --------
     >>> margins = cd.all_margins(2 * cd.delay(1) / (5 * s + 1))
@@ -122,12 +137,39 @@ def all_margins(L: Any, *, omega_max: float | None = None) -> Any:
     return classical.all_margins(_square(system_behind(L)), top)
 
 
+@overload
+def margin(sys: Sequence[Responsive], /) -> list[tuple[float, float, float, float]]: ...
+@overload
+def margin(sys: Responsive, /) -> tuple[float, float, float, float]: ...
+@overload
+def margin(
+    mag: ArrayLike, phase: ArrayLike, omega: ArrayLike, /
+) -> tuple[float, float, float, float]: ...
 def margin(*args: Any) -> Any:
     """Return ``gm, pm, wcg, wcp``: a gain margin, a phase margin and their frequencies.
 
     The arguments are those of `control.margin`. A stable loop gives the margins nearest to 1 and to
     0 degrees. An unstable one warns, and with delays it gives its lowest gain margin and its lowest
     phase margin, taken from the continuous phase.
+
+    Parameters
+    ----------
+    *args : system, list of systems, or three arrays
+        The SISO open loop, or samples ``mag, phase, omega`` with the phase in degrees. A list gives
+        a list of results.
+
+    Returns
+    -------
+    gm : float
+        The gain margin, as a factor.
+    pm : float
+        The phase margin, in degrees.
+    wcg, wcp : float
+        The frequencies of the gain margin and of the phase margin.
+
+    See Also
+    --------
+    all_margins, stability_margins
 
     Examples
     --------
@@ -147,9 +189,26 @@ def margin(*args: Any) -> Any:
     return classical.siso_margins(L, stable).decisive()
 
 
+@overload
 def stability_margins(
-    sysdata: Any, returnall: bool = False, epsw: float = 0.0, method: str = "best"
-) -> Any:
+    sysdata: Sequence[Responsive],
+    returnall: bool = False,
+    epsw: float = 0.0,
+    method: Literal["best", "poly", "frd"] = "best",
+) -> list[tuple[Any, ...]]: ...
+@overload
+def stability_margins(
+    sysdata: Responsive,
+    returnall: bool = False,
+    epsw: float = 0.0,
+    method: Literal["best", "poly", "frd"] = "best",
+) -> tuple[Any, ...]: ...
+def stability_margins(
+    sysdata: Drawable,
+    returnall: bool = False,
+    epsw: float = 0.0,
+    method: Literal["best", "poly", "frd"] = "best",
+) -> tuple[Any, ...] | list[tuple[Any, ...]]:
     """Return ``gm, pm, sm, wpc, wgc, wms``, as `control.stability_margins` does.
 
     `gm` and `pm` are those of `margin`. `sm` is a proved lower bound on the distance of the Nyquist
@@ -157,7 +216,8 @@ def stability_margins(
 
     Parameters
     ----------
-    sysdata : SISO system
+    sysdata : SISO system or list of them
+        The open loop. A list gives a list of results.
     returnall : bool
         Return arrays: the crossovers of `all_margins`, and the local minima of the distance in
         the same range.
@@ -165,6 +225,17 @@ def stability_margins(
         Leave out crossovers below this frequency.
     method : str
         For systems without delays; delay systems have one method.
+
+    Returns
+    -------
+    gm, pm, sm : float or ndarray
+        The gain margin as a factor, the phase margin in degrees, and the distance from -1.
+    wpc, wgc, wms : float or ndarray
+        Their frequencies.
+
+    See Also
+    --------
+    margin, all_margins, disk_margins
 
     Examples
     --------
@@ -196,7 +267,20 @@ def stability_margins(
     )
 
 
-def disk_margins(L: Any, omega: Any = None, skew: float = 0.0, returnall: bool = False) -> Any:
+@overload
+def disk_margins(
+    L: Sequence[Responsive],
+    omega: ArrayLike | None = None,
+    skew: float = 0.0,
+    returnall: bool = False,
+) -> list[tuple[Any, ...]]: ...
+@overload
+def disk_margins(
+    L: Responsive, omega: ArrayLike | None = None, skew: float = 0.0, returnall: bool = False
+) -> tuple[Any, ...]: ...
+def disk_margins(
+    L: Drawable, omega: ArrayLike | None = None, skew: float = 0.0, returnall: bool = False
+) -> tuple[Any, ...] | list[tuple[Any, ...]]:
     """Return ``DM, DGM, DPM``: the disk margin, and its gain (dB) and phase (degrees) margins.
 
     Each loop of a square system may change at once and on its own, as in `control.disk_margins`.
@@ -204,7 +288,8 @@ def disk_margins(L: Any, omega: Any = None, skew: float = 0.0, returnall: bool =
 
     Parameters
     ----------
-    L : square system
+    L : square system or list of them
+        The open loop. A list gives a list of results.
     omega : array_like, optional
         The frequencies for `returnall`. Otherwise a continuous system needs none: its margin is a
         proved lower bound over all frequencies.
@@ -212,6 +297,17 @@ def disk_margins(L: Any, omega: Any = None, skew: float = 0.0, returnall: bool =
         0 balances a rise and a fall of the gain; 1 bounds the sensitivity, -1 its complement.
     returnall : bool
         Return the margins at each frequency of `omega`.
+
+    Returns
+    -------
+    DM : float or ndarray
+        The disk margin.
+    DGM, DPM : float or ndarray
+        The gain margin in decibels, and the phase margin in degrees, that it guarantees.
+
+    See Also
+    --------
+    all_margins, stability_margins
 
     Examples
     --------
@@ -232,17 +328,37 @@ def disk_margins(L: Any, omega: Any = None, skew: float = 0.0, returnall: bool =
     S = sensitivity(_square(L))
     stable, M = proved_stable(S), disk.shifted_sensitivity(S, skew)
     warn_unless_stable(stable, "the closed loop", "its disk margins are zero")
-    if returnall:
+    if returnall and omega is not None:
         sizes = disk.disk_sizes(M, omega) if stable else np.zeros(len(omega))
         return sizes, *disk.gain_and_phase(sizes, skew)
     size = disk.smallest_disk(M) if stable else 0.0
     return size, *map(float, disk.gain_and_phase(np.array(size), skew))
 
 
-def bandwidth(sys: Any, dbdrop: float = -3) -> Any:
+@overload
+def bandwidth(sys: Sequence[Responsive], dbdrop: float = -3) -> list[float]: ...
+@overload
+def bandwidth(sys: Responsive, dbdrop: float = -3) -> float: ...
+def bandwidth(sys: Drawable, dbdrop: float = -3) -> float | list[float]:
     """Return the first frequency at which the gain has dropped by `dbdrop` decibels from zero.
 
     See `DelayStateSpace.bandwidth`. An unstable system warns.
+
+    Parameters
+    ----------
+    sys : SISO system or list of them
+        With or without delays.
+    dbdrop : float
+        The drop in decibels, a negative number.
+
+    Returns
+    -------
+    float or list of float
+        The frequency; infinite if the gain never drops so far, and NaN for an integrator.
+
+    See Also
+    --------
+    DelayStateSpace.bandwidth, bode_plot
 
     Examples
     --------

@@ -1,6 +1,6 @@
 """System norms at the given delays."""
 
-from typing import Any
+from typing import Any, Literal
 
 import control as ct
 import numpy as np
@@ -14,6 +14,7 @@ from ..model.structure import balanced, connected_part
 from ..norms.h2 import h2_norm, has_feedthrough
 from ..norms.hinf import peak_gain
 from ..spectrum.roots import axis_frequency, is_stable
+from ..system.aliases import System
 from ..system.operands import to_model
 from .building import has_delay
 
@@ -28,11 +29,11 @@ CHECK_TOLERANCE = 1e-8
 
 
 def norm(
-    system: Any,
-    p: Any = 2,
-    tol: float = 1e-6,
+    system: System,
+    p: float | Literal["inf"] = 2,
+    tol: float = 1e-06,
     print_warning: bool = True,
-    method: str | None = None,
+    method: Literal["slycot", "scipy"] | None = None,
     *,
     strong: bool = False,
     budget: int | None = None,
@@ -45,7 +46,9 @@ def norm(
     Parameters
     ----------
     system : DelayStateSpace, StateSpace or TransferFunction
+        The system, at its own delays.
     p : 2 or "inf"
+        Which norm.
     tol : float
         The relative accuracy, down to 1e-10.
     print_warning : bool
@@ -55,6 +58,20 @@ def norm(
     strong : bool
         Also allow for arbitrarily small changes of the delays, which can raise the H-infinity norm
         by a finite amount if delays pass signals straight through.
+    budget : int, optional
+        The most cells for the search for the peak gain. When they are spent, the upper end comes
+        with an `AccuracyWarning`; if there is none yet, `UndecidedError` is raised.
+    progress : bool
+        Whether to show a progress bar for that search.
+
+    Returns
+    -------
+    float
+        The norm.
+
+    See Also
+    --------
+    linfnorm, DelayStateSpace.worst_case_gain
 
     Examples
     --------
@@ -91,7 +108,7 @@ def norm(
 
 
 def linfnorm(
-    sys: Any,
+    sys: System,
     tol: float = 1e-10,
     *,
     strong: bool = False,
@@ -102,6 +119,31 @@ def linfnorm(
 
     The system need not be stable. A root on the axis gives infinity, even if it cancels. The gain is
     a proved upper bound within `tol`; `strong` is as in `norm`.
+
+    Parameters
+    ----------
+    sys : DelayStateSpace, StateSpace or TransferFunction
+        The system, at its own delays.
+    tol : float
+        The relative accuracy, down to 1e-10.
+    strong : bool
+        Also allow for arbitrarily small changes of the delays.
+    budget : int, optional
+        The most cells for the search for the peak gain. When they are spent, the upper end comes
+        with an `AccuracyWarning`; if there is none yet, `UndecidedError` is raised.
+    progress : bool
+        Whether to show a progress bar for that search.
+
+    Returns
+    -------
+    gain : float
+        The largest singular value over all frequencies.
+    omega : float
+        The frequency of the peak, which may be infinite.
+
+    See Also
+    --------
+    norm, singular_values_plot
 
     Examples
     --------

@@ -1,33 +1,75 @@
 """python-control's time responses, for delay systems, ordinary systems and lists of both."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Unpack, overload
 
 import control as ct
+from numpy.typing import ArrayLike
 
+from ..base.aliases import (
+    DelayFunction,
+    History,
+    Matrix,
+    Signals,
+)
 from ..bridge.step_metrics import step_table
-from ..bridge.time_arguments import with_aliases
+from ..bridge.time_arguments import Aliases, with_aliases
 from ..bridge.time_dispatch import respond
 from ..bridge.time_operands import as_request
 from ..frequency.classical import warn_unless_stable
+from ..system.aliases import System
 from ..system.operands import to_labelled
 from .loop_margins import decays
 
 
-@with_aliases
+@overload
 def step_response(
-    sysdata: Any,
-    timepts: Any = None,
-    initial_state: Any = None,
-    input_indices: Any = None,
-    output_indices: Any = None,
+    sysdata: Sequence[System],
+    timepts: ArrayLike | None = None,
+    initial_state: ArrayLike | None = None,
+    input_indices: Signals | None = None,
+    output_indices: Signals | None = None,
     timepts_num: int | None = None,
     transpose: bool = False,
     return_states: bool = False,
     squeeze: bool | None = None,
-    params: Any = None,
+    params: dict[str, Any] | None = None,
     *,
-    history: Any = None,
-) -> Any:
+    history: History | None = None,
+    **aliases: Unpack[Aliases],
+) -> ct.TimeResponseList: ...
+@overload
+def step_response(
+    sysdata: System,
+    timepts: ArrayLike | None = None,
+    initial_state: ArrayLike | None = None,
+    input_indices: Signals | None = None,
+    output_indices: Signals | None = None,
+    timepts_num: int | None = None,
+    transpose: bool = False,
+    return_states: bool = False,
+    squeeze: bool | None = None,
+    params: dict[str, Any] | None = None,
+    *,
+    history: History | None = None,
+    **aliases: Unpack[Aliases],
+) -> ct.TimeResponseData: ...
+@with_aliases
+def step_response(
+    sysdata: System | Sequence[System],
+    timepts: ArrayLike | None = None,
+    initial_state: ArrayLike | None = None,
+    input_indices: Signals | None = None,
+    output_indices: Signals | None = None,
+    timepts_num: int | None = None,
+    transpose: bool = False,
+    return_states: bool = False,
+    squeeze: bool | None = None,
+    params: dict[str, Any] | None = None,
+    *,
+    history: History | None = None,
+    **aliases: Unpack[Aliases],
+) -> ct.TimeResponseData | ct.TimeResponseList:
     """Simulate a unit step in each input, as `control.step_response` does, with exact delays.
 
     The error of each output is below 1e-8 of its largest size, whatever the times; otherwise an
@@ -39,21 +81,40 @@ def step_response(
     ----------
     sysdata : system or list of systems
         Delay systems and ordinary ones. A list shares one grid, and plots as an overlay.
-    timepts (or T) : array_like or float, optional
-        Rising times, even or not, with the step at the first; or the final time. By default, long
-        enough for the dead times to pass and the response to settle.
-    initial_state (or X0), history : optional
-        See `initial_response`. The system is at rest by default.
-    input_indices (or input), output_indices (or output) : int, str or list, optional
-        The inputs to step and the outputs to report; all by default.
-    timepts_num (or T_num) : int, optional
-        The number of times, if `timepts` does not list them.
-    transpose, return_states (or return_x), squeeze, params : optional
-        As in python-control.
+    timepts : array_like or float, optional
+        Rising times, even or not, starting with the experiment; or the final time. By default, long
+        enough for the dead times to pass and the response to settle. Also called `T`.
+    initial_state : array_like, optional
+        The state at the first time. By default, the end of `history`, or zero without one. Also
+        called `X0`.
+    input_indices : int, str or list of them, optional
+        The inputs to excite, one at a time; all by default. Also called `input`.
+    output_indices : int, str or list of them, optional
+        The outputs to report; all by default. Also called `output`.
+    timepts_num : int, optional
+        The number of times, if `timepts` does not list them. Also called `T_num`.
+    transpose : bool
+        Whether time runs along the first axis of the arrays, instead of the last.
+    return_states : bool, optional
+        Whether the result unpacks with the states as a third item. Also called `return_x`.
+    squeeze : bool, optional
+        Whether to drop axes of length one, as in python-control; by default only for a SISO system.
+    params : dict, optional
+        The parameters of a nonlinear python-control system; a linear system has none.
+    history : array_like or callable, optional
+        The state before the first time: a constant, or a function of time. By default,
+        `initial_state` held constant. Past inputs are zero.
+    **aliases
+        The short names above, which are python-control's.
 
     Returns
     -------
-    control.TimeResponseData or control.TimeResponseList
+    TimeResponseData or TimeResponseList
+        The times, outputs, states and inputs, with ``plot()``; a list for a list of systems.
+
+    See Also
+    --------
+    impulse_response, initial_response, forced_response, step_info
 
     Examples
     --------
@@ -74,21 +135,77 @@ def step_response(
     )
 
 
-@with_aliases
+@overload
 def impulse_response(
-    sysdata: Any,
-    timepts: Any = None,
-    input_indices: Any = None,
-    output_indices: Any = None,
+    sysdata: Sequence[System],
+    timepts: ArrayLike | None = None,
+    input_indices: Signals | None = None,
+    output_indices: Signals | None = None,
     timepts_num: int | None = None,
     transpose: bool = False,
     return_states: bool = False,
     squeeze: bool | None = None,
-) -> Any:
+    **aliases: Unpack[Aliases],
+) -> ct.TimeResponseList: ...
+@overload
+def impulse_response(
+    sysdata: System,
+    timepts: ArrayLike | None = None,
+    input_indices: Signals | None = None,
+    output_indices: Signals | None = None,
+    timepts_num: int | None = None,
+    transpose: bool = False,
+    return_states: bool = False,
+    squeeze: bool | None = None,
+    **aliases: Unpack[Aliases],
+) -> ct.TimeResponseData: ...
+@with_aliases
+def impulse_response(
+    sysdata: System | Sequence[System],
+    timepts: ArrayLike | None = None,
+    input_indices: Signals | None = None,
+    output_indices: Signals | None = None,
+    timepts_num: int | None = None,
+    transpose: bool = False,
+    return_states: bool = False,
+    squeeze: bool | None = None,
+    **aliases: Unpack[Aliases],
+) -> ct.TimeResponseData | ct.TimeResponseList:
     """Simulate a unit impulse in each input, as `control.impulse_response` does, with exact delays.
 
     An impulse that reaches an output without passing a state, at once or after a delay, is left
-    out with python-control's warning. The arguments and the accuracy are those of `step_response`.
+    out with python-control's warning. The accuracy is that of `step_response`.
+
+    Parameters
+    ----------
+    sysdata : system or list of systems
+        Delay systems and ordinary ones. A list shares one grid, and plots as an overlay.
+    timepts : array_like or float, optional
+        Rising times, even or not, starting with the experiment; or the final time. By default, long
+        enough for the dead times to pass and the response to settle. Also called `T`.
+    input_indices : int, str or list of them, optional
+        The inputs to excite, one at a time; all by default. Also called `input`.
+    output_indices : int, str or list of them, optional
+        The outputs to report; all by default. Also called `output`.
+    timepts_num : int, optional
+        The number of times, if `timepts` does not list them. Also called `T_num`.
+    transpose : bool
+        Whether time runs along the first axis of the arrays, instead of the last.
+    return_states : bool, optional
+        Whether the result unpacks with the states as a third item. Also called `return_x`.
+    squeeze : bool, optional
+        Whether to drop axes of length one, as in python-control; by default only for a SISO system.
+    **aliases
+        The short names above, which are python-control's.
+
+    Returns
+    -------
+    TimeResponseData or TimeResponseList
+        The times, outputs, states and inputs, with ``plot()``; a list for a list of systems.
+
+    See Also
+    --------
+    step_response, initial_response, forced_response
 
     Examples
     --------
@@ -105,32 +222,92 @@ def impulse_response(
     )
 
 
-@with_aliases
+@overload
 def initial_response(
-    sysdata: Any,
-    timepts: Any = None,
-    initial_state: Any = None,
-    output_indices: Any = None,
+    sysdata: Sequence[System],
+    timepts: ArrayLike | None = None,
+    initial_state: ArrayLike | None = None,
+    output_indices: Signals | None = None,
     timepts_num: int | None = None,
-    params: Any = None,
+    params: dict[str, Any] | None = None,
     transpose: bool = False,
     return_states: bool = False,
     squeeze: bool | None = None,
     *,
-    history: Any = None,
-) -> Any:
+    history: History | None = None,
+    **aliases: Unpack[Aliases],
+) -> ct.TimeResponseList: ...
+@overload
+def initial_response(
+    sysdata: System,
+    timepts: ArrayLike | None = None,
+    initial_state: ArrayLike | None = None,
+    output_indices: Signals | None = None,
+    timepts_num: int | None = None,
+    params: dict[str, Any] | None = None,
+    transpose: bool = False,
+    return_states: bool = False,
+    squeeze: bool | None = None,
+    *,
+    history: History | None = None,
+    **aliases: Unpack[Aliases],
+) -> ct.TimeResponseData: ...
+@with_aliases
+def initial_response(
+    sysdata: System | Sequence[System],
+    timepts: ArrayLike | None = None,
+    initial_state: ArrayLike | None = None,
+    output_indices: Signals | None = None,
+    timepts_num: int | None = None,
+    params: dict[str, Any] | None = None,
+    transpose: bool = False,
+    return_states: bool = False,
+    squeeze: bool | None = None,
+    *,
+    history: History | None = None,
+    **aliases: Unpack[Aliases],
+) -> ct.TimeResponseData | ct.TimeResponseList:
     """Simulate without input, as `control.initial_response` does, with exact delays.
 
-    The other arguments and the accuracy are those of `step_response`.
+    The accuracy is that of `step_response`.
 
     Parameters
     ----------
-    initial_state (or X0) : array_like, optional
-        The state at the first time. By default, the end of `history`, or zero without one.
+    sysdata : system or list of systems
+        Delay systems and ordinary ones. A list shares one grid, and plots as an overlay.
+    timepts : array_like or float, optional
+        Rising times, even or not, starting with the experiment; or the final time. By default, long
+        enough for the dead times to pass and the response to settle. Also called `T`.
+    initial_state : array_like, optional
+        The state at the first time. By default, the end of `history`, or zero without one. Also
+        called `X0`.
+    output_indices : int, str or list of them, optional
+        The outputs to report; all by default. Also called `output`.
+    timepts_num : int, optional
+        The number of times, if `timepts` does not list them. Also called `T_num`.
+    params : dict, optional
+        The parameters of a nonlinear python-control system; a linear system has none.
+    transpose : bool
+        Whether time runs along the first axis of the arrays, instead of the last.
+    return_states : bool, optional
+        Whether the result unpacks with the states as a third item. Also called `return_x`.
+    squeeze : bool, optional
+        Whether to drop axes of length one, as in python-control; by default only for a SISO system.
     history : array_like or callable, optional
         The state before the first time: a constant, or a function of time. By default,
         `initial_state` held constant. Past inputs are zero. A neutral term reads the derivative
         of the history, which is computed here.
+    **aliases
+        The short names above, which are python-control's.
+
+    Returns
+    -------
+    TimeResponseData or TimeResponseList
+        The times, outputs, states and inputs, with ``plot()``; a list for a list of systems.
+
+    See Also
+    --------
+    step_response, impulse_response, forced_response
 
     Examples
     --------
@@ -149,36 +326,98 @@ def initial_response(
     )
 
 
-@with_aliases
+@overload
 def forced_response(
-    sysdata: Any,
-    timepts: Any = None,
-    inputs: Any = 0.0,
-    initial_state: Any = None,
+    sysdata: Sequence[System],
+    timepts: ArrayLike | None = None,
+    inputs: Matrix = 0.0,
+    initial_state: ArrayLike | None = None,
     transpose: bool = False,
-    params: Any = None,
+    params: dict[str, Any] | None = None,
     interpolate: bool = False,
     return_states: bool | None = None,
     squeeze: bool | None = None,
     *,
-    history: Any = None,
-    tau: Any = None,
-) -> Any:
+    history: History | None = None,
+    tau: DelayFunction | None = None,
+    **aliases: Unpack[Aliases],
+) -> ct.TimeResponseList: ...
+@overload
+def forced_response(
+    sysdata: System,
+    timepts: ArrayLike | None = None,
+    inputs: Matrix = 0.0,
+    initial_state: ArrayLike | None = None,
+    transpose: bool = False,
+    params: dict[str, Any] | None = None,
+    interpolate: bool = False,
+    return_states: bool | None = None,
+    squeeze: bool | None = None,
+    *,
+    history: History | None = None,
+    tau: DelayFunction | None = None,
+    **aliases: Unpack[Aliases],
+) -> ct.TimeResponseData: ...
+@with_aliases
+def forced_response(
+    sysdata: System | Sequence[System],
+    timepts: ArrayLike | None = None,
+    inputs: Matrix = 0.0,
+    initial_state: ArrayLike | None = None,
+    transpose: bool = False,
+    params: dict[str, Any] | None = None,
+    interpolate: bool = False,
+    return_states: bool | None = None,
+    squeeze: bool | None = None,
+    *,
+    history: History | None = None,
+    tau: DelayFunction | None = None,
+    **aliases: Unpack[Aliases],
+) -> ct.TimeResponseData | ct.TimeResponseList:
     """Simulate a sampled input, as `control.forced_response` does, with exact delays.
 
-    The other arguments and the accuracy are those of `step_response` and `initial_response`.
+    The accuracy is that of `step_response`.
 
     Parameters
     ----------
-    timepts (or T) : array_like
-        Rising times, even or not.
-    inputs (or U) : array_like
+    sysdata : system or list of systems
+        Delay systems and ordinary ones. A list shares one grid, and plots as an overlay.
+    timepts : array_like
+        Rising times, even or not. Also called `T`.
+    inputs : array_like
         One row for each input and one column for each time, or a constant. The input is linear
-        between its samples, and zero before the first.
+        between its samples, and zero before the first. Also called `U`.
+    initial_state : array_like, optional
+        The state at the first time. By default, the end of `history`, or zero without one. Also
+        called `X0`.
+    transpose : bool
+        Whether time runs along the first axis of the arrays, instead of the last.
+    params : dict, optional
+        The parameters of a nonlinear python-control system; a linear system has none.
+    interpolate : bool
+        For python-control's discrete systems; a continuous one ignores it.
+    return_states : bool, optional
+        Whether the result unpacks with the states as a third item. Also called `return_x`.
+    squeeze : bool, optional
+        Whether to drop axes of length one, as in python-control; by default only for a SISO system.
+    history : array_like or callable, optional
+        The state before the first time: a constant, or a function of time. By default,
+        `initial_state` held constant. Past inputs are zero.
     tau : callable, optional
         Time-varying delays: ``tau(t)`` gives all of them, in the order of ``sys.tau``, and each
         delay puts out what went into it at ``t - tau(t)``. They may jump, or be zero. Systems
         without delays in a list ignore it.
+    **aliases
+        The short names above, which are python-control's.
+
+    Returns
+    -------
+    TimeResponseData or TimeResponseList
+        The times, outputs, states and inputs, with ``plot()``; a list for a list of systems.
+
+    See Also
+    --------
+    step_response, impulse_response, initial_response
 
     Examples
     --------
@@ -206,13 +445,14 @@ def forced_response(
 
 @with_aliases
 def step_info(
-    sysdata: Any,
-    timepts: Any = None,
+    sysdata: System | Sequence[System] | ArrayLike,
+    timepts: ArrayLike | None = None,
     timepts_num: int | None = None,
-    final_output: Any = None,
-    params: Any = None,
+    final_output: Matrix | None = None,
+    params: dict[str, Any] | None = None,
     SettlingTimeThreshold: float = 0.02,
     RiseTimeLimits: tuple[float, float] = (0.1, 0.9),
+    **aliases: Unpack[Aliases],
 ) -> Any:
     """Return rise time, settling time, overshoot and peak, as `control.step_info` does.
 
@@ -224,18 +464,32 @@ def step_info(
     Parameters
     ----------
     sysdata : system, list of systems or array_like
-    timepts (or T), timepts_num (or T_num), params : optional
-        As in `step_response`.
-    final_output (or yfinal) : array_like, optional
-        The final values; the steady-state gain by default.
+        The systems, or the samples of a response.
+    timepts : array_like or float, optional
+        Times that give the span, or the final time; by default, until the response has settled.
+        Also called `T`.
+    timepts_num : int, optional
+        The number of times, if `timepts` does not list them. Also called `T_num`.
+    final_output : array_like, optional
+        The final values; the steady-state gain by default. Also called `yfinal`.
+    params : dict, optional
+        The parameters of a nonlinear python-control system; a linear system has none.
     SettlingTimeThreshold : float
         The half-width of the band around the final value, as a share of it.
     RiseTimeLimits : (float, float)
         The shares of the final value between which the rise is timed.
+    **aliases
+        The short names above, which are python-control's.
 
     Returns
     -------
-    dict, or nested lists of them by output and input; a list of these for a list of systems
+    dict or list
+        The figures by name, in nested lists by output and input for a MIMO system; a list of these
+        for a list of systems.
+
+    See Also
+    --------
+    step_response
 
     Examples
     --------
@@ -255,4 +509,4 @@ def step_info(
             warn_unless_stable(decays(sysdata), "the system", "these figures say little")
         return ct.step_info(sysdata, timepts, timepts_num, final_output, params, band, limits)
     table = step_table(request.sys, timepts, timepts_num, final_output, band, limits)
-    return table[0][0] if sysdata.issiso() else table
+    return table[0][0] if request.model.D.shape == (1, 1) else table

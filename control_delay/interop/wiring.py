@@ -1,7 +1,8 @@
 """Connect systems by signal name or by a star product, and remove what they do not need."""
 
 import copy
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Literal, overload
 
 import control as ct
 import numpy as np
@@ -14,14 +15,19 @@ from ..evaluation.minimal import minimal
 from ..model import algebra
 from ..model.realization import Realization
 from ..model.sizes import require_room
+from ..system.aliases import Operand, System
 from ..system.core import DelayStateSpace
 from ..system.operands import to_expression
 from .building import has_delay
 
 
 def interconnect(
-    syslist: Any, connections: Any = None, inplist: Any = None, outlist: Any = None, **kwargs: Any
-) -> Any:
+    syslist: Sequence[System],
+    connections: Sequence[Any] | Literal[False] | None = None,
+    inplist: Sequence[Any] | None = None,
+    outlist: Sequence[Any] | None = None,
+    **kwargs: Any,
+) -> System:
     """Connect linear systems as `control.interconnect` does, with delays allowed in any of them.
 
     Parameters
@@ -29,13 +35,24 @@ def interconnect(
     syslist : list of systems
         Continuous and linear, such as those of `control.summing_junction`. An ideal derivative is
         allowed if the result is proper.
-    connections, inplist, outlist, **kwargs
-        As for `control.interconnect`. By default, signals of equal name are connected.
+    connections : list, optional
+        The internal connections, as for `control.interconnect`. By default, signals of equal name
+        are connected.
+    inplist : list, optional
+        The signals that the inputs of the result drive.
+    outlist : list, optional
+        The signals that become its outputs.
+    **kwargs
+        As for `control.interconnect`.
 
     Returns
     -------
     DelayStateSpace
         Its delays are in the order of `syslist`. Without delays, python-control's result.
+
+    See Also
+    --------
+    feedback, lft, append
 
     Examples
     --------
@@ -97,7 +114,17 @@ def _empty_block(sys: Any, place: int) -> ct.StateSpace:
     return ct.ss([], [], [], np.zeros((sys.noutputs, sys.ninputs)), 0, **names)
 
 
-def lft(sys1: Any, sys2: Any, nu: int = -1, ny: int = -1, **kwargs: Any) -> Any:
+@overload
+def lft(
+    sys1: DelayStateSpace, sys2: Operand, nu: int = -1, ny: int = -1, **kwargs: Any
+) -> DelayStateSpace: ...
+@overload
+def lft(
+    sys1: Operand, sys2: DelayStateSpace, nu: int = -1, ny: int = -1, **kwargs: Any
+) -> DelayStateSpace: ...
+@overload
+def lft(sys1: Operand, sys2: Operand, nu: int = -1, ny: int = -1, **kwargs: Any) -> Any: ...
+def lft(sys1: Operand, sys2: Operand, nu: int = -1, ny: int = -1, **kwargs: Any) -> System:
     """Return the star product, as ``control.StateSpace.lft`` does, with delays on either side.
 
     The last `ny` outputs of `sys1` drive the first inputs of `sys2`, and the first `nu` outputs of
@@ -105,12 +132,24 @@ def lft(sys1: Any, sys2: Any, nu: int = -1, ny: int = -1, **kwargs: Any) -> Any:
 
     Parameters
     ----------
-    sys1, sys2 : system, number or array
+    sys1 : system, number or array
+        The upper system.
+    sys2 : system, number or array
+        The lower system.
     nu, ny : int
         By default as many as fit. A smaller `sys2` then gives the lower fractional transformation,
         and a smaller `sys1` the upper one.
     **kwargs
         `name`, `inputs` and `outputs` of the result.
+
+    Returns
+    -------
+    system
+        A `DelayStateSpace` if any operand is one, and otherwise python-control's result.
+
+    See Also
+    --------
+    feedback, interconnect, DelayStateSpace.from_lft
 
     Examples
     --------
@@ -147,7 +186,15 @@ def _shared(count: Any, name: str, most: int) -> int:
     return most if count < 0 else count
 
 
-def minreal(sys: Any, tol: float | None = None, verbose: bool = True) -> Any:
+@overload
+def minreal(
+    sys: DelayStateSpace, tol: float | None = None, verbose: bool = True
+) -> DelayStateSpace: ...
+@overload
+def minreal(
+    sys: ct.StateSpace | ct.TransferFunction, tol: float | None = None, verbose: bool = True
+) -> ct.StateSpace | ct.TransferFunction: ...
+def minreal(sys: System, tol: float | None = None, verbose: bool = True) -> System:
     """Remove hidden states, unused delay channels, and delays that are left with no channel.
 
     Where states cancel, unnamed delays of equal value become one if that removes more, so
@@ -157,11 +204,21 @@ def minreal(sys: Any, tol: float | None = None, verbose: bool = True) -> Any:
     Parameters
     ----------
     sys : system
+        With or without delays.
     tol : float, optional
         The relative size below which a direction counts as hidden. By default the response stays
         the same up to rounding.
     verbose : bool
         Print what was removed, as `control.minreal` does.
+
+    Returns
+    -------
+    system
+        The reduced system, of the same kind as `sys`.
+
+    See Also
+    --------
+    DelayStateSpace.minreal
 
     Examples
     --------

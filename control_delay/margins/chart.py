@@ -65,7 +65,26 @@ class StabilityChart:
         return f"proved stable on {self.stable.mean():.1%} of {ranges}"
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the stable region, the crossing curves and the nominal point."""
+        """Draw the stable region, the crossing curves and the nominal point.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        See Also
+        --------
+        DelayStateSpace.stability_chart
+
+        Examples
+        --------
+        >>> ax = cd.DelayStateSpace(0, [-1, -1], [0.1, 0.2]).stability_chart(0.5, 0.5).plot()
+        """
         return plot_chart(
             self.tau1, self.tau2, self.stable, self.curves, self.nominal, self.labels, ax
         )

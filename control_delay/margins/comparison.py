@@ -29,6 +29,20 @@ def alpha_m(order: int) -> float:
     It is the frequency at which the approximant to ``exp(-s)`` completes a turn, over ``2 pi``
     (Zhang, Knospe and Tsiotras 2003, Section 3).
 
+    Parameters
+    ----------
+    order : int
+        The Pade order, from 3.
+
+    Returns
+    -------
+    float
+        The stretch, which falls to one as the order grows.
+
+    See Also
+    --------
+    degree_of_conservatism, DelayStateSpace.comparison_system
+
     Examples
     --------
     >>> round(cd.alpha_m(5), 8)
@@ -41,6 +55,20 @@ def degree_of_conservatism(order: int) -> float:
     """Return the largest share of the delay margin that ``method="pade"`` can lose at this order.
 
     It is ``(alpha_m - 1) / alpha_m`` for every system (Zhang, Knospe and Tsiotras 2003, Theorem 3).
+
+    Parameters
+    ----------
+    order : int
+        The Pade order, from 3.
+
+    Returns
+    -------
+    float
+        The share, between zero and one.
+
+    See Also
+    --------
+    alpha_m, DelayStateSpace.delay_margin
 
     Examples
     --------

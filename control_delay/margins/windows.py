@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
@@ -53,7 +53,11 @@ class StabilityWindows(Sequence[tuple[float, float]]):
     unstable_roots: tuple[int, ...]
     max_delay: float
 
-    def __getitem__(self, index: Any) -> Any:
+    @overload
+    def __getitem__(self, index: int) -> tuple[float, float]: ...
+    @overload
+    def __getitem__(self, index: slice) -> tuple[tuple[float, float], ...]: ...
+    def __getitem__(self, index: int | slice) -> Any:
         return self.windows[index]
 
     def __len__(self) -> int:
@@ -74,7 +78,26 @@ class StabilityWindows(Sequence[tuple[float, float]]):
         return f"stable for delays in {' and '.join(parts)}; searched up to {self.max_delay:g}"
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the number of unstable roots against the delay, with the windows shaded."""
+        """Draw the number of unstable roots against the delay, with the windows shaded.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        See Also
+        --------
+        DelayStateSpace.stability_windows
+
+        Examples
+        --------
+        >>> ax = cd.DelayStateSpace(0, -1, 1).stability_windows(3).plot()
+        """
         delays = np.array([crossing.delay for crossing in self.crossings])
         directions = np.array([crossing.direction for crossing in self.crossings])
         return plot_windows(

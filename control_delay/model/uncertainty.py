@@ -5,7 +5,11 @@ from itertools import zip_longest
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..base.aliases import (
+    Matrices,
+)
 from ..base.arrays import Array
 from ..base.checks import (
     as_array,
@@ -35,6 +39,10 @@ class NormBounded:
         The induced norm in which the `Delta_i` are bounded. Only the matrix-measure tests take
         another one than the spectral norm.
 
+    See Also
+    --------
+    Interval, DelayStateSpace.stability_radius, DelayStateSpace.matrix_measure_test
+
     Examples
     --------
     Only the first column of `A` is uncertain, in a system with two states and one delay.
@@ -42,12 +50,34 @@ class NormBounded:
     >>> uncertainty = cd.NormBounded(D=[1, 0], E=[[[1, 0]], 0])
     """
 
-    D: Any = None
-    E: Any = None
+    D: Matrices | None = None
+    E: Matrices | None = None
     p: float = 2
 
     def weights(self, order: int, delays: int) -> list[tuple[Array, Array]]:
-        """Return the checked pair ``(D_i, E_i)`` for each of ``A, Ad_1, ...``."""
+        """Return the checked pair ``(D_i, E_i)`` for each of ``A, Ad_1, ...``.
+
+        Parameters
+        ----------
+        order : int
+            The number of states of the system.
+        delays : int
+            The number of its delays.
+
+        Returns
+        -------
+        list of (ndarray, ndarray)
+            The left and the right weight of each matrix.
+
+        See Also
+        --------
+        DelayStateSpace.stability_radius
+
+        Examples
+        --------
+        >>> cd.NormBounded(D=[2, 0]).weights(1, 1)[0]
+        (array([[2.]]), array([[1.]]))
+        """
         if self.p != 2:
             raise ValueError(
                 f"uncertainty has p={self.p!r}, but this method bounds spectral norms; "
@@ -115,6 +145,10 @@ class Interval:
     dAd : array_like, optional
         The same for each delay, in the form of `Ad`. One number serves every delay.
 
+    See Also
+    --------
+    NormBounded, DelayStateSpace.matrix_measure_test
+
     Examples
     --------
     >>> sys = cd.DelayStateSpace([[-3, 0], [0, -3]], [[1, 0], [1, 1]], 1.0)
@@ -122,11 +156,33 @@ class Interval:
     True
     """
 
-    dA: Any = None
-    dAd: Any = None
+    dA: Matrices | None = None
+    dAd: Matrices | None = None
 
     def half_widths(self, order: int, delays: int) -> Array:
-        """Return the checked half-widths of ``A, Ad_1, ...`` as one stack."""
+        """Return the checked half-widths of ``A, Ad_1, ...`` as one stack.
+
+        Parameters
+        ----------
+        order : int
+            The number of states of the system.
+        delays : int
+            The number of its delays.
+
+        Returns
+        -------
+        ndarray
+            Of shape ``(delays + 1, order, order)``.
+
+        See Also
+        --------
+        DelayStateSpace.matrix_measure_test
+
+        Examples
+        --------
+        >>> cd.Interval(0.3, 0.2).half_widths(1, 1).ravel()
+        array([0.3, 0.2])
+        """
 
         def filled(value: Any, name: str) -> Any:
             if isinstance(value, str) or value is None or not np.isscalar(value):
@@ -162,6 +218,10 @@ class Parametric:
         The range of each parameter, for the matrix-measure tests. A number `b` is ``(-b, b)`` for
         all, and the default is 1. `commensurate_radius` finds its own ball and does not read this.
 
+    See Also
+    --------
+    Polytope, DelayStateSpace.commensurate_radius, DelayStateSpace.matrix_measure_test
+
     Examples
     --------
     The first parameter is in `A`, and the second in the matrix of the only delay.
@@ -171,19 +231,61 @@ class Parametric:
     True
     """
 
-    dA: Any = None
-    dAd: Any = None
-    bounds: Any = None
+    dA: Matrices | None = None
+    dAd: Matrices | None = None
+    bounds: ArrayLike | None = None
 
     def directions(self, order: int, delays: int) -> Array:
-        """Return the movement of ``A, Ad_1, ...`` per unit of each parameter, as a 4-D stack."""
+        """Return the movement of ``A, Ad_1, ...`` per unit of each parameter, as a 4-D stack.
+
+        Parameters
+        ----------
+        order : int
+            The number of states of the system.
+        delays : int
+            The number of its delays.
+
+        Returns
+        -------
+        ndarray
+            Of shape ``(parameters, delays + 1, order, order)``.
+
+        See Also
+        --------
+        ranges
+
+        Examples
+        --------
+        >>> cd.Parametric([1, None], [None, 1]).directions(1, 1).shape
+        (2, 2, 1, 1)
+        """
         found = _movements(self.dA, self.dAd, "parameter", order, delays)
         if not len(found):
             raise ValueError("Parametric has no parameter; give dA or dAd")
         return found
 
     def ranges(self, count: int) -> Array:
-        """Return the checked ``(low, high)`` of each of `count` parameters."""
+        """Return the checked ``(low, high)`` of each of `count` parameters.
+
+        Parameters
+        ----------
+        count : int
+            The number of parameters.
+
+        Returns
+        -------
+        ndarray
+            Of shape ``(count, 2)``.
+
+        See Also
+        --------
+        directions
+
+        Examples
+        --------
+        >>> cd.Parametric([1], bounds=0.5).ranges(1)
+        array([[-0.5,  0.5]])
+        """
         bounds = as_array(1.0 if self.bounds is None else self.bounds, "bounds")
         if bounds.size == 1:
             bounds = np.tile([-bounds.item(), bounds.item()], (count, 1))
@@ -214,6 +316,10 @@ class Polytope:
     delayed : sequence of array_like, optional
         The vertices of a second polytope, each with an unknown delay `h_i` of its own.
 
+    See Also
+    --------
+    Parametric, DelayStateSpace.matrix_measure_test
+
     Examples
     --------
     >>> uncertainty = cd.Polytope([-1, 0.5], delayed=[0.3, -0.4])
@@ -221,12 +327,36 @@ class Polytope:
     -0.1
     """
 
-    dA: Any = None
-    dAd: Any = None
-    delayed: Any = None
+    dA: Matrices | None = None
+    dAd: Matrices | None = None
+    delayed: Matrices | None = None
 
     def vertices(self, order: int, delays: int) -> tuple[Array, Array]:
-        """Return the vertices' movements of ``A, Ad_1, ...``, and the stack of `delayed`."""
+        """Return the vertices' movements of ``A, Ad_1, ...``, and the stack of `delayed`.
+
+        Parameters
+        ----------
+        order : int
+            The number of states of the system.
+        delays : int
+            The number of its delays.
+
+        Returns
+        -------
+        shared : ndarray
+            Of shape ``(vertices, delays + 1, order, order)``.
+        delayed : ndarray
+            Of shape ``(len(delayed), order, order)``.
+
+        See Also
+        --------
+        DelayStateSpace.matrix_measure_test
+
+        Examples
+        --------
+        >>> [part.shape for part in cd.Polytope([-1, 0.5], delayed=[0.3]).vertices(1, 1)]
+        [(2, 2, 1, 1), (1, 1, 1)]
+        """
         shared = _movements(self.dA, self.dAd, "vertex", order, delays)
         own = [
             as_matrix(0 if M is None else M, f"delayed[{i}]", order, order)

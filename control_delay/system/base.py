@@ -4,10 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NoReturn, Self
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    NoReturn,
+    Self,
+    TypeAlias,
+)
 
 import control as ct
 
+from ..base.aliases import (
+    DelayNames,
+    DelayValues,
+    Matrix,
+    SignalNames,
+    Signals,
+)
 from ..base.arrays import Array
 from ..base.checks import (
     as_delays,
@@ -32,6 +45,7 @@ from ..model.sizes import require_approximable, require_buildable, require_room
 from .lti import LTI
 
 Operation = Callable[[Realization, Realization], Realization]
+Operand: TypeAlias = "SystemBase | ct.StateSpace | ct.TransferFunction | Matrix"
 
 
 class SystemBase(LTI):
@@ -112,14 +126,14 @@ class SystemBase(LTI):
     @classmethod
     def from_lft(
         cls,
-        P: Any,
-        tau: Any,
-        channels: Any = None,
+        P: ct.StateSpace | ct.TransferFunction,
+        tau: DelayValues,
+        channels: DelayValues | None = None,
         *,
-        delay_names: Any = None,
+        delay_names: DelayNames | None = None,
         name: str | None = None,
-        inputs: Any = None,
-        outputs: Any = None,
+        inputs: SignalNames | None = None,
+        outputs: SignalNames | None = None,
     ) -> Self:
         """Close the last outputs of a delay-free system to its last inputs through delays.
 
@@ -128,10 +142,26 @@ class SystemBase(LTI):
         P : StateSpace or TransferFunction
             The system from ``[u; w]`` to ``[y; z]``, where ``w(t) = z(t - tau)``.
         tau : float or sequence of float
+            The delays.
         channels : sequence of int, optional
             How many signals each delay acts on; one by default.
-        delay_names, name, inputs, outputs : optional
-            As in the constructor.
+        delay_names : sequence of str or None, optional
+            A name for each delay.
+        name : str, optional
+            The name of the system.
+        inputs : str or sequence of str, optional
+            The names of the inputs `u`.
+        outputs : str or sequence of str, optional
+            The names of the outputs `y`.
+
+        Returns
+        -------
+        DelayStateSpace
+            The system from `u` to `y`.
+
+        See Also
+        --------
+        to_lft
 
         Examples
         --------
@@ -143,7 +173,27 @@ class SystemBase(LTI):
         return cls._of(from_lft_arguments(plant, tau, channels, delay_names), name, inputs, outputs)
 
     def to_lft(self) -> tuple[ct.StateSpace, Array, tuple[int, ...]]:
-        """Return ``(P, tau, channels)``, the arguments of `from_lft` that give this system."""
+        """Return ``(P, tau, channels)``, the arguments of `from_lft` that give this system.
+
+        Returns
+        -------
+        P : StateSpace
+            The delay-free system from ``[u; w]`` to ``[y; z]``.
+        tau : ndarray
+            The delays.
+        channels : tuple of int
+            How many signals each delay acts on.
+
+        See Also
+        --------
+        from_lft, state_matrices
+
+        Examples
+        --------
+        >>> P, tau, channels = (cd.delay(2) / (s + 1)).to_lft()
+        >>> P.shape, tau, channels
+        ((2, 2), array([2.]), (1,))
+        """
         model = proper(self._expression, "the system")
         opened = model.opened()
         P = ct.ss(
@@ -168,10 +218,24 @@ class SystemBase(LTI):
         """The number of states."""
         return self._expression.order
 
-    def with_tau(self, tau: Any) -> Self:
+    def with_tau(self, tau: DelayValues) -> Self:
         """Return the same system at other delays: a value for each, or a dict by name or index.
 
         A pandas Series with names as its labels is read as a dict.
+
+        Parameters
+        ----------
+        tau : float, sequence of float or dict
+            The new delays. Those that a dict leaves out keep their values.
+
+        Returns
+        -------
+        DelayStateSpace
+            A new system with the same matrices and names.
+
+        See Also
+        --------
+        tau, delay_names
 
         Examples
         --------
@@ -190,6 +254,22 @@ class SystemBase(LTI):
         """Return ``(A, [Ad_k])`` of ``x' = A x + sum_k Ad_k x(t - tau_k)``.
 
         A neutral system, or one with delays in series inside a loop, has no such form.
+
+        Returns
+        -------
+        A : ndarray
+            The matrix of the undelayed state.
+        Ad : list of ndarray
+            One matrix for each delay.
+
+        See Also
+        --------
+        to_lft
+
+        Examples
+        --------
+        >>> cd.DelayStateSpace(-2, 1, 0.5).state_matrices()
+        (array([[-2.]]), [array([[1.]])])
         """
         return proper(self._expression, "the system").state_matrices()
 
@@ -197,6 +277,20 @@ class SystemBase(LTI):
         """Replace each delay by its Pade approximant; order 0 drops the delays.
 
         The approximation can be stable where the system is not.
+
+        Parameters
+        ----------
+        order : int
+            The degree of the numerator and the denominator of each approximant.
+
+        Returns
+        -------
+        StateSpace
+            The system's own states, followed by those of the approximants.
+
+        See Also
+        --------
+        comparison_system, sample
 
         Examples
         --------
@@ -220,30 +314,30 @@ class SystemBase(LTI):
         require_room(*operands, scalar_copies=signals if is_product else 1)
         return self._of(operation(*(operands[::-1] if reflected else operands)))
 
-    def __add__(self, other: Any) -> Self:
+    def __add__(self, other: Operand) -> Self:
         return self._combine(algebra.add, other)
 
-    def __radd__(self, other: Any) -> Self:
+    def __radd__(self, other: Operand) -> Self:
         return self._combine(algebra.add, other, reflected=True)
 
-    def __sub__(self, other: Any) -> Self:
+    def __sub__(self, other: Operand) -> Self:
         return self._combine(algebra.subtract, other)
 
-    def __rsub__(self, other: Any) -> Self:
+    def __rsub__(self, other: Operand) -> Self:
         return self._combine(algebra.subtract, other, reflected=True)
 
-    def __mul__(self, other: Any) -> Self:
+    def __mul__(self, other: Operand) -> Self:
         return self._combine(algebra.multiply, other)
 
-    def __rmul__(self, other: Any) -> Self:
+    def __rmul__(self, other: Operand) -> Self:
         return self._combine(algebra.multiply, other, reflected=True)
 
-    def __truediv__(self, other: Any) -> Self:
+    def __truediv__(self, other: Operand) -> Self:
         if isinstance(other, ct.TransferFunction) and other.issiso() and other.num_list[0][0].any():
             return self * ct.tf(other.den_list, other.num_list, other.dt)
         return self._combine(algebra.divide, other)
 
-    def __rtruediv__(self, other: Any) -> Self:
+    def __rtruediv__(self, other: Operand) -> Self:
         return self._combine(algebra.divide, other, reflected=True)
 
     def __neg__(self) -> Self:
@@ -257,7 +351,7 @@ class SystemBase(LTI):
         require_buildable(abs(exponent) * model.order, abs(exponent) * model.nchannels)
         return self._of(algebra.power(model, exponent))
 
-    def __getitem__(self, key: tuple[Any, Any]) -> Self:
+    def __getitem__(self, key: tuple[Signals, Signals]) -> Self:
         """Return ``sys[outputs, inputs]``, by number or name. All states and delays are kept."""
         if not isinstance(key, tuple) or len(key) != 2:
             raise TypeError("index a system as sys[outputs, inputs]")
@@ -271,16 +365,60 @@ class SystemBase(LTI):
             self._expression.select(outputs=rows, inputs=columns), None, inputs, outputs
         )
 
-    def feedback(self, other: Any = 1, sign: float = -1, **names: Any) -> Self:
-        """Close a loop with `other` in the return path; see `control_delay.feedback`."""
+    def feedback(self, other: Operand = 1, sign: float = -1, **names: Any) -> Self:
+        """Close a loop with `other` in the return path; see `control_delay.feedback`.
+
+        Parameters
+        ----------
+        other : system, number or array
+            The return path.
+        sign : float
+            -1 for negative feedback, 1 for positive.
+        **names
+            `name`, `inputs` and `outputs` of the result.
+
+        Returns
+        -------
+        DelayStateSpace
+            The closed loop.
+
+        See Also
+        --------
+        control_delay.feedback, control_delay.lft
+
+        Examples
+        --------
+        >>> (cd.delay(1) / s).feedback().is_stable()
+        True
+        """
         backward = self._expression_of(other, "sys2")
         require_room(self._expression, backward, scalar_copies=max(self.ninputs, backward.ninputs))
         return self._of(
             algebra.feedback(self._expression, backward, as_number(sign, "sign")), **names
         )
 
-    def append(self, other: Any) -> Self:
-        """Put `other` beside this system, with its own inputs and outputs."""
+    def append(self, other: Operand) -> Self:
+        """Put `other` beside this system, with its own inputs and outputs.
+
+        Parameters
+        ----------
+        other : system, number or array
+            The second block.
+
+        Returns
+        -------
+        DelayStateSpace
+            The block-diagonal system, with this one first.
+
+        See Also
+        --------
+        control_delay.append
+
+        Examples
+        --------
+        >>> cd.delay(1).append(1 / s).shape
+        (2, 2)
+        """
         parts = self._expression, self._expression_of(other, "the appended system")
         require_room(*parts)
         return self._of(algebra.append(*parts))

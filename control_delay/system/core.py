@@ -1,7 +1,12 @@
 """`DelayStateSpace`: its constructor, and the topics whose methods it gathers."""
 
-from typing import Any
-
+from ..base.aliases import (
+    DelayNames,
+    DelayValues,
+    Matrices,
+    Matrix,
+    SignalNames,
+)
 from ..bridge.construction import from_arguments
 from .evaluation import EvaluationMethods
 from .frequency import FrequencyMethods
@@ -31,6 +36,7 @@ class DelayStateSpace(
     Parameters
     ----------
     A : (n, n) array_like
+        The matrix of the undelayed state.
     Ad : array_like or None
         One matrix per delay (None for zero), as a list or a 3-D stack; a bare matrix for one delay.
         A stack is read along its first axis, or along the last if only that fits.
@@ -42,8 +48,12 @@ class DelayStateSpace(
         Input, output, feedthrough and neutral terms, in the form of `Ad`.
     delay_names : sequence of str or None, optional
         Delays of the same name are one parameter, also across systems that are combined.
-    name, inputs, outputs : optional
+    name, inputs, outputs : str or sequence of str, optional
         The names of the system and its signals, as in python-control.
+
+    See Also
+    --------
+    delay, add_delay, DelayStateSpace.from_lft
 
     Examples
     --------
@@ -56,21 +66,21 @@ class DelayStateSpace(
 
     def __init__(
         self,
-        A: Any,
-        Ad: Any,
-        tau: Any,
-        B: Any = None,
-        C: Any = None,
-        D: Any = None,
+        A: Matrix,
+        Ad: Matrices | None,
+        tau: DelayValues,
+        B: Matrix | None = None,
+        C: Matrix | None = None,
+        D: Matrix | None = None,
         *,
-        Bd: Any = None,
-        Cd: Any = None,
-        Dd: Any = None,
-        Nd: Any = None,
-        delay_names: Any = None,
+        Bd: Matrices | None = None,
+        Cd: Matrices | None = None,
+        Dd: Matrices | None = None,
+        Nd: Matrices | None = None,
+        delay_names: DelayNames | None = None,
         name: str | None = None,
-        inputs: Any = None,
-        outputs: Any = None,
+        inputs: SignalNames | None = None,
+        outputs: SignalNames | None = None,
     ) -> None:
         model = from_arguments(A, Ad, tau, B, C, D, Bd, Cd, Dd, Nd, delay_names)
         self._adopt(model, name, inputs, outputs)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from control.lti import _process_frequency_response
+from numpy.typing import ArrayLike
 
 from ..base.checks import as_array
 from ..base.warn import warn_caller
@@ -16,11 +17,32 @@ from .base import SystemBase
 class EvaluationMethods(SystemBase):
     """The value of the transfer matrix."""
 
-    def __call__(self, x: Any, squeeze: bool | None = None, warn_infinite: bool = True) -> Any:
+    def __call__(
+        self, x: ArrayLike, squeeze: bool | None = None, warn_infinite: bool = True
+    ) -> Any:
         """Evaluate the transfer matrix at one complex point or a vector of them.
 
         Shapes, `squeeze` and `warn_infinite` are python-control's. A removable singularity gives
         its limit.
+
+        Parameters
+        ----------
+        x : complex or array_like
+            The points.
+        squeeze : bool, optional
+            Whether to drop axes of length one, as in python-control; by default only for a SISO
+            system.
+        warn_infinite : bool
+            Whether to warn at a pole.
+
+        Returns
+        -------
+        complex or ndarray
+            The values, indexed by output, input and point.
+
+        See Also
+        --------
+        frequency_response, dcgain
 
         Examples
         --------
@@ -37,6 +59,20 @@ class EvaluationMethods(SystemBase):
 
     def dcgain(self, warn_infinite: bool = False) -> Any:
         """Return the limit of the transfer matrix at ``s = 0``; infinity for an integrator.
+
+        Parameters
+        ----------
+        warn_infinite : bool
+            Whether to warn at a pole.
+
+        Returns
+        -------
+        float or ndarray
+            A number for a SISO system, and otherwise a matrix.
+
+        See Also
+        --------
+        frequency_response, bandwidth
 
         Examples
         --------

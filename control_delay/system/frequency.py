@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import control as ct
+from numpy.typing import ArrayLike
+
 from ..base.checks import as_number
 from ..bridge import frequency_plots
 from ..bridge.frequency_data import DelayFrequencyResponse
@@ -16,7 +19,7 @@ class FrequencyMethods(SystemBase):
     """The frequency response and its plots."""
 
     def frequency_response(
-        self, omega: Any = None, squeeze: bool | None = None
+        self, omega: ArrayLike | None = None, squeeze: bool | None = None
     ) -> DelayFrequencyResponse:
         """Evaluate the transfer matrix on the imaginary axis.
 
@@ -33,6 +36,10 @@ class FrequencyMethods(SystemBase):
         FrequencyResponseData
             It unpacks as ``magnitude, phase, omega``, with the principal value of the phase. Its
             attribute `continuous_phase`, and its ``plot()``, lose no turn however coarse the grid.
+
+        See Also
+        --------
+        bode_plot, dcgain
 
         Examples
         --------
@@ -51,6 +58,20 @@ class FrequencyMethods(SystemBase):
 
         The crossing is solved for, and no earlier one is missed. As in python-control, the answer is
         infinite if the gain never drops so far, and NaN for an integrator. An unstable system warns.
+
+        Parameters
+        ----------
+        dbdrop : float
+            The drop in decibels, a negative number.
+
+        Returns
+        -------
+        float
+            The frequency, in radians per unit of time.
+
+        See Also
+        --------
+        control_delay.bandwidth, dcgain
 
         Examples
         --------
@@ -72,14 +93,86 @@ class FrequencyMethods(SystemBase):
             )
         return found
 
-    def bode_plot(self, omega: Any = None, *fmt: Any, **kwargs: Any) -> Any:
-        """Draw the gain and the continuous phase; see `control_delay.bode_plot`."""
+    def bode_plot(self, omega: ArrayLike | None = None, *fmt: str, **kwargs: Any) -> ct.ControlPlot:
+        """Draw the gain and the continuous phase; see `control_delay.bode_plot`.
+
+        Parameters
+        ----------
+        omega : array_like, optional
+            Frequencies, or a list of two limits. The default range covers the modes and the delays.
+        *fmt : str, optional
+            A matplotlib format string for the lines.
+        **kwargs
+            As for `control.bode_plot`.
+
+        Returns
+        -------
+        ControlPlot
+            The figure, with its axes and lines.
+
+        See Also
+        --------
+        control_delay.bode_plot, frequency_response
+
+        Examples
+        --------
+        >>> (cd.delay(1) / s).bode_plot([0.1, 1, 10]).axes.shape
+        (2, 1)
+        """
         return frequency_plots.bode([self._labelled], omega, *fmt, **kwargs)
 
-    def nyquist_plot(self, omega: Any = None, **kwargs: Any) -> Any:
-        """Draw the Nyquist curve; see `control_delay.nyquist_plot`."""
+    def nyquist_plot(self, omega: ArrayLike | None = None, **kwargs: Any) -> ct.ControlPlot:
+        """Draw the Nyquist curve; see `control_delay.nyquist_plot`.
+
+        Parameters
+        ----------
+        omega : array_like, optional
+            The frequencies to draw. By default they follow the curve.
+        **kwargs
+            As for `control.nyquist_plot`.
+
+        Returns
+        -------
+        ControlPlot
+            The figure, with its axes and lines.
+
+        See Also
+        --------
+        control_delay.nyquist_plot, frequency_response
+
+        Examples
+        --------
+        >>> (cd.delay(1) / s).nyquist_plot().axes.shape
+        (1, 1)
+        """
         return frequency_plots.nyquist([self._labelled], omega, **kwargs)
 
-    def nichols_plot(self, omega: Any = None, *fmt: Any, **kwargs: Any) -> Any:
-        """Draw the gain against the continuous phase; see `control_delay.nichols_plot`."""
+    def nichols_plot(
+        self, omega: ArrayLike | None = None, *fmt: str, **kwargs: Any
+    ) -> ct.ControlPlot:
+        """Draw the gain against the continuous phase; see `control_delay.nichols_plot`.
+
+        Parameters
+        ----------
+        omega : array_like, optional
+            Frequencies, or a list of two limits. The default range covers the modes and the delays.
+        *fmt : str, optional
+            A matplotlib format string for the lines.
+        **kwargs
+            As for `control.nichols_plot`.
+
+        Returns
+        -------
+        ControlPlot
+            The figure, with its axes and lines.
+
+        See Also
+        --------
+        control_delay.nichols_plot, frequency_response
+
+        Examples
+        --------
+        >>> (cd.delay(1) / s).nichols_plot(grid=False).axes.shape
+        (1, 1)
+        """
         return frequency_plots.nichols([self._labelled], omega, *fmt, **kwargs)

@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal
 
+from ..base.aliases import (
+    DelayValues,
+    Indices,
+    Matrix,
+)
 from ..base.arrays import Array
 from ..base.checks import as_box, as_budget, as_choice, in_delay_order
 from ..base.results import Bound
@@ -15,8 +20,11 @@ from ..independent.family import Family
 from ..independent.held import independent_test_with_held
 from ..independent.measures import as_norm, as_weight
 from ..independent.sufficient import MeasureVerdict, measure_margin, measure_test
-from ..model.uncertainty import Parametric
+from ..model.uncertainty import Interval, NormBounded, Parametric, Polytope
 from .base import SystemBase
+
+Uncertainty = NormBounded | Interval | Parametric | Polytope
+Condition = Literal["best", "combined", "vertices", "joint", "split", "norms"]
 
 
 class IndependentMethods(SystemBase):
@@ -26,15 +34,15 @@ class IndependentMethods(SystemBase):
         self,
         *,
         decay_rate: float | None = None,
-        max_delay: Any = None,
-        vary: Any = None,
+        max_delay: DelayValues | None = None,
+        vary: Indices | None = None,
         budget: int | None = None,
         progress: bool = False,
     ) -> exact.ExactVerdict:
         """Decide whether the system is stable for all values of its delays, each chosen freely.
 
         The test is necessary and sufficient, also for neutral systems and delays in series. The values
-        in ``sys.tau`` play no part.
+        in ``sys.tau`` play no part, unless `vary` holds some of them.
 
         Parameters
         ----------
@@ -43,6 +51,10 @@ class IndependentMethods(SystemBase):
             That test is only sufficient, so it may give None.
         max_delay : float or sequence of float, optional
             The bound on each delay, for `decay_rate`.
+        vary : int, str or sequence of them, optional
+            The delays that are free; all by default. The others keep their values, and `robust` is
+            then True only if the system is robustly stable with all delays free. Not with
+            `decay_rate`.
         budget : int, optional
             The cells that the search over several delays may use in each loop. When they are spent, the
             answer is None.
@@ -54,6 +66,10 @@ class IndependentMethods(SystemBase):
         Verdict
             False comes with a `witness`: delays at which a root is on the axis or to its right. `robust`
             is False for a system that is stable but on the boundary, as in the second example.
+
+        See Also
+        --------
+        commensurate_test, matrix_measure_test, delay_margin
 
         Examples
         --------
@@ -80,8 +96,8 @@ class IndependentMethods(SystemBase):
         self,
         *,
         decay_rate: float | None = None,
-        max_delay: Any = None,
-        method: str = "auto",
+        max_delay: DelayValues | None = None,
+        method: Literal["auto", "eigenvalues", "sweep"] = "auto",
         budget: int | None = None,
         progress: bool = False,
     ) -> exact.ExactVerdict:
@@ -92,11 +108,18 @@ class IndependentMethods(SystemBase):
 
         Parameters
         ----------
-        decay_rate, max_delay : optional
-            As in `delay_independent_test`; `h` grows until the first delay reaches its bound.
+        decay_rate : float, optional
+            Ask for decay at this rate, for all delays up to `max_delay`.
+        max_delay : float or sequence of float, optional
+            The bound on each delay, for `decay_rate`; `h` grows until the first delay reaches its
+            bound.
         method : {"auto", "eigenvalues", "sweep"}, optional
             Look for crossings by one finite eigenproblem, or by a sweep alone. By default the size
             decides. Either way, True is proved by enclosures.
+        budget : int, optional
+            The most cells that each sweep may use. When they are spent, the answer is None.
+        progress : bool
+            Whether to show a progress bar.
 
         Returns
         -------
@@ -107,6 +130,10 @@ class IndependentMethods(SystemBase):
         ------
         ValueError
             If the delays inside loops are not whole multiples, up to 1,000, of one base.
+
+        See Also
+        --------
+        delay_independent_test, commensurate_radius, stability_windows
 
         Examples
         --------
@@ -141,6 +168,15 @@ class IndependentMethods(SystemBase):
             Apply the theorem to each group of coupled states, scaled so that their units do not matter.
             With False it is applied to the matrices as they are.
 
+        Returns
+        -------
+        Bound
+            `lower` is proved, and `upper` is the norm of the parameters in `witness`, or infinite.
+
+        See Also
+        --------
+        commensurate_test, matrix_measure_margin, stability_radius
+
         Examples
         --------
         >>> radius = cd.DelayStateSpace(-3, 1, 1.0).commensurate_radius(cd.Parametric([1, 0], [0, 1]))
@@ -156,13 +192,13 @@ class IndependentMethods(SystemBase):
 
     def matrix_measure_test(
         self,
-        uncertainty: Any = None,
+        uncertainty: Uncertainty | None = None,
         *,
-        p: Any = 2,
-        T: Any = None,
-        condition: str = "best",
+        p: float | Literal["inf"] = 2,
+        T: Matrix | Literal["optimal"] | None = None,
+        condition: Condition = "best",
         decay_rate: float | None = None,
-        max_delay: Any = None,
+        max_delay: DelayValues | None = None,
     ) -> MeasureVerdict:
         """Try to prove stability for every delay, and all of an uncertainty, by matrix measures.
 
@@ -172,6 +208,7 @@ class IndependentMethods(SystemBase):
         Parameters
         ----------
         uncertainty : NormBounded, Interval, Parametric or Polytope, optional
+            How the matrices may move; not at all by default.
         p : {1, 2, inf}, optional
             The measure is that of the norm ``||T x||_p``.
         T : array_like or "optimal", optional
@@ -186,15 +223,21 @@ class IndependentMethods(SystemBase):
             - ``"joint"``: the nominal matrices (Theorems 1 to 3 and 5, first form of the corollaries);
             - ``"split"``: none (second form of Corollaries 2 to 5);
             - ``"norms"``: none, and the delayed terms count by their norms (Corollary 1).
-        decay_rate, max_delay : optional
-            Ask for decay at that rate, for all delays up to `max_delay`. The vertices `delayed` of a
-            `Polytope` count as one more delay.
+        decay_rate : float, optional
+            Ask for decay at this rate, for all delays up to `max_delay`.
+        max_delay : float or sequence of float, optional
+            The bound on each delay, for `decay_rate`. The vertices `delayed` of a `Polytope` count
+            as one more delay.
 
         Returns
         -------
         Verdict
             `value` is a proved bound on the left side, which must be negative; `method` is the condition
             and `T` the weight. With ``T="optimal"``, True comes with a `certificate`.
+
+        See Also
+        --------
+        matrix_measure_margin, delay_independent_test, control_delay.matrix_measure
 
         Examples
         --------
@@ -210,23 +253,44 @@ class IndependentMethods(SystemBase):
 
     def matrix_measure_margin(
         self,
-        uncertainty: Any,
+        uncertainty: Uncertainty,
         *,
-        p: Any = 2,
-        T: Any = None,
-        condition: str = "best",
+        p: float | Literal["inf"] = 2,
+        T: Matrix | Literal["optimal"] | None = None,
+        condition: Condition = "best",
         decay_rate: float | None = None,
-        max_delay: Any = None,
+        max_delay: DelayValues | None = None,
     ) -> Bound:
         """Return the largest factor of an uncertainty up to which `matrix_measure_test` passes.
 
         The arguments are those of the test. With ``T="optimal"`` each factor gets its own weight.
+
+        The conditions are those of Fang (1997).
+
+        Parameters
+        ----------
+        uncertainty : NormBounded, Interval, Parametric or Polytope
+            The uncertainty to scale.
+        p : {1, 2, inf}, optional
+            The measure is that of the norm ``||T x||_p``.
+        T : array_like or "optimal", optional
+            A weight or its diagonal; the identity by default.
+        condition : str, optional
+            Which terms stay together under one measure, as in `matrix_measure_test`.
+        decay_rate : float, optional
+            Ask for decay at this rate, for all delays up to `max_delay`.
+        max_delay : float or sequence of float, optional
+            The bound on each delay, for `decay_rate`.
 
         Returns
         -------
         Bound
             `lower` is that factor, or zero if the nominal system fails. The test is only sufficient, so
             `upper` is infinite.
+
+        See Also
+        --------
+        matrix_measure_test, commensurate_radius
 
         Examples
         --------

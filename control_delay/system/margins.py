@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import Literal, Self, get_args, overload
 
 import control as ct
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ..base.aliases import (
+    DelayValues,
+    Indices,
+)
 from ..base.checks import (
     as_box,
     as_budget,
@@ -25,7 +30,8 @@ from ..model.sizes import require_approximable
 from ..model.structure import split_loops
 from .base import SystemBase
 
-METHODS = ("exact", "pade", "lmi")
+Method = Literal["exact", "pade", "lmi"]
+METHODS = get_args(Method)
 
 # Asking the open loop for the margin of the closed one is the natural mistake.
 OPEN_LOOP = (
@@ -39,10 +45,10 @@ class MarginMethods(SystemBase):
 
     def delay_margin(
         self,
-        ratio: Any = None,
+        ratio: DelayValues | None = None,
         *,
-        vary: Any = None,
-        method: str = "exact",
+        vary: Indices | None = None,
+        method: Method = "exact",
         order: int = 5,
         solver: str | None = None,
         rtol: float = DEFAULT_RTOL,
@@ -53,6 +59,9 @@ class MarginMethods(SystemBase):
 
         The margin is counted from zero delay, not from ``sys.tau``; `stability_radius` measures from
         there. It is 0 if the system is unstable without delay, and infinite if no delay destabilises it.
+
+        Ask it of the closed loop. If no delay lies in a loop, the summary says so; `all_margins`
+        takes an open loop.
 
         Parameters
         ----------
@@ -81,6 +90,10 @@ class MarginMethods(SystemBase):
         Bound
             `value` is the proved lower end; `witness` has delays with a root on the axis.
 
+        See Also
+        --------
+        control_delay.all_margins, stability_windows, stability_radius, certify
+
         Examples
         --------
         >>> print(cd.feedback(2 / (5 * s + 1) * cd.delay(1)).delay_margin())
@@ -102,9 +115,9 @@ class MarginMethods(SystemBase):
     def stability_windows(
         self,
         max_delay: float,
-        ratio: Any = None,
+        ratio: DelayValues | None = None,
         *,
-        vary: Any = None,
+        vary: Indices | None = None,
         budget: int | None = None,
         progress: bool = False,
     ) -> windows.StabilityWindows:
@@ -118,11 +131,19 @@ class MarginMethods(SystemBase):
             One factor for each delay that moves; ones by default.
         vary : int, str or sequence of them, optional
             The delays that move; all by default. The others keep their values.
+        budget : int, optional
+            The most cells that a search may use. When they are spent, it raises `UndecidedError`.
+        progress : bool
+            Whether to show a progress bar.
 
         Returns
         -------
         StabilityWindows
             A sequence of ``(low, high)``, with `crossings` and ``plot()``.
+
+        See Also
+        --------
+        delay_margin, stability_chart
 
         Examples
         --------
@@ -144,10 +165,10 @@ class MarginMethods(SystemBase):
 
     def stability_chart(
         self,
-        range1: Any,
-        range2: Any,
+        range1: ArrayLike,
+        range2: ArrayLike,
         *,
-        vary: Any = None,
+        vary: Indices | None = None,
         budget: int | None = None,
         progress: bool = False,
     ) -> chart.StabilityChart:
@@ -159,6 +180,8 @@ class MarginMethods(SystemBase):
             The range of each delay; a single number is the upper end of a range from zero.
         vary : pair of int or str, optional
             The two delays, if the system has more. The others keep their values.
+        budget : int, optional
+            The most cells that a search may use. When they are spent, it raises `UndecidedError`.
         progress : bool
             Whether to show a progress bar.
 
@@ -166,6 +189,10 @@ class MarginMethods(SystemBase):
         -------
         StabilityChart
             The pixels proved stable, the crossing curves, and ``plot()``.
+
+        See Also
+        --------
+        stability_windows, delay_margin
 
         Examples
         --------
@@ -179,9 +206,32 @@ class MarginMethods(SystemBase):
         ranges = np.array([as_delay_range(range1, "range1"), as_delay_range(range2, "range2")])
         return chart.stability_chart(self._model, pair, ranges, as_budget(budget), bool(progress))
 
+    @overload
     def comparison_system(
-        self, theta: Any, *, order: int = 5, cover: str = "outer", vary: Any = None
-    ) -> ct.StateSpace:
+        self,
+        theta: DelayValues,
+        *,
+        order: int = 5,
+        cover: Literal["outer", "inner"] = "outer",
+        vary: None = None,
+    ) -> ct.StateSpace: ...
+    @overload
+    def comparison_system(
+        self,
+        theta: DelayValues,
+        *,
+        order: int = 5,
+        cover: Literal["outer", "inner"] = "outer",
+        vary: Indices,
+    ) -> Self: ...
+    def comparison_system(
+        self,
+        theta: DelayValues,
+        *,
+        order: int = 5,
+        cover: Literal["outer", "inner"] = "outer",
+        vary: Indices | None = None,
+    ) -> ct.StateSpace | Self:
         """Return the delay-free system that stands for this one at the parameters `theta`.
 
         If the outer system is stable for all `theta` in a box from zero, so is the delay system for all
@@ -191,29 +241,45 @@ class MarginMethods(SystemBase):
         Parameters
         ----------
         theta : float or sequence of float
-            One value for each delay, or one for all. Zero removes that delay.
+            One value for each delay that is replaced, or one for all. Zero removes that delay.
         order : int
             The Pade order, from 3.
         cover : {"outer", "inner"}
             The inner cover is the usual approximant; the outer one is stretched by `alpha_m`.
+        vary : int, str or sequence of them, optional
+            The delays to replace; all by default. The others stay exact, at their values.
+
+        Returns
+        -------
+        StateSpace or DelayStateSpace
+            With `vary`, a delay system that has only the other delays.
+
+        See Also
+        --------
+        pade, delay_margin, control_delay.alpha_m
 
         Examples
         --------
         >>> cd.DelayStateSpace(0, -1, 1).comparison_system(0.5, order=3).nstates
         4
         """
-        moving, theta = as_box(theta, "theta", vary, self.delay_names)
+        moving, values = as_box(theta, "theta", vary, self.delay_names)
         outer = as_choice(cover, "cover", ("outer", "inner")) == "outer"
         order = comparison.as_cover_order(order)
-        require_approximable(self._typed.with_tau(theta), order)
+        require_approximable(self._typed.with_tau(values), order)
         if vary is not None:
-            model = comparison.partial_comparison(self._typed, moving, theta, order, outer)
+            model = comparison.partial_comparison(self._typed, moving, values, order, outer)
             return self._of(model, **self._derived_names(cover))
-        matrices = comparison.comparison_matrices(self._typed, theta, order, outer)
+        matrices = comparison.comparison_matrices(self._typed, values, order, outer)
         return self._approximation(matrices, cover)
 
     def certify(
-        self, max_delay: Any, *, order: int = 5, solver: str | None = None, vary: Any = None
+        self,
+        max_delay: DelayValues,
+        *,
+        order: int = 5,
+        solver: str | None = None,
+        vary: Indices | None = None,
     ) -> Verdict:
         """Seek an LMI certificate of stability for all delays from zero up to `max_delay`.
 
@@ -223,11 +289,24 @@ class MarginMethods(SystemBase):
         Parameters
         ----------
         max_delay : float or sequence of float
-            One value for each delay, or one for all.
+            One value for each delay that moves, or one for all.
         order : int
             The Pade order, from 3.
         solver : str, optional
             The cvxpy solver to try first.
+        vary : int, str or sequence of them, optional
+            The delays that move; all by default. The certificate covers each of the others from
+            zero up to its value.
+
+        Returns
+        -------
+        Verdict
+            True comes with a `certificate`. False means that the system is not stable where the
+            delays that move are zero.
+
+        See Also
+        --------
+        delay_margin, worst_case_gain
 
         Examples
         --------
@@ -242,10 +321,10 @@ class MarginMethods(SystemBase):
 
     def worst_case_gain(
         self,
-        max_delay: Any,
+        max_delay: DelayValues,
         *,
-        vary: Any = None,
-        method: str = "exact",
+        vary: Indices | None = None,
+        method: Method = "exact",
         order: int = 5,
         solver: str | None = None,
         rtol: float = DEFAULT_RTOL,
@@ -257,13 +336,24 @@ class MarginMethods(SystemBase):
         Parameters
         ----------
         max_delay : float or sequence of float
-            One value for each delay, or one for all.
+            One value for each delay that moves, or one for all.
+        vary : int, str or sequence of them, optional
+            The delays that move; all by default. The others keep their values, which needs
+            ``method="exact"``.
         method : {"exact", "pade", "lmi"}
             ``"exact"`` is accurate to `rtol`. ``"pade"`` brackets the gain by the inner and outer
             comparison systems, and ``"lmi"`` proves an upper end with a certificate (Zhang, Knospe and
             Tsiotras 2003, Theorems 6 and 7).
-        order, solver, rtol, budget, progress
-            As in `delay_margin`.
+        order : int
+            The Pade order, from 3.
+        solver : str, optional
+            The cvxpy solver to try first.
+        rtol : float
+            The relative width of the bracket.
+        budget : int, optional
+            The number of cells after which a search returns the bracket it has.
+        progress : bool
+            Whether to show a progress bar.
 
         Returns
         -------
@@ -272,6 +362,10 @@ class MarginMethods(SystemBase):
             the worst delays and frequency; if the box holds an unstable point, it has that point and
             both ends are infinite.
 
+        See Also
+        --------
+        control_delay.norm, delay_margin, certify
+
         Examples
         --------
         >>> sys = cd.DelayStateSpace([[-2, 0], [0, -0.9]], [[-1, 0], [-1, -1]], 1, [-0.5, 1], [1, 0])
@@ -279,7 +373,8 @@ class MarginMethods(SystemBase):
         0.42
         """
         moving, corner = as_box(max_delay, "max_delay", vary, self.delay_names)
-        method, order = as_choice(method, "method", METHODS), comparison.as_cover_order(order)
+        as_choice(method, "method", METHODS)
+        order = comparison.as_cover_order(order)
         effort = as_effort(rtol, budget, progress)
         fixed = np.where(moving, 0.0, self.tau)
         if fixed.any() and method != "exact":

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Literal, get_args
 
 import numpy as np
 
+from ..base.aliases import (
+    DelayValues,
+    Indices,
+)
 from ..base.checks import as_choice, as_positive, as_weights
 from ..base.effort import DEFAULT_RTOL, as_effort
 from ..model.uncertainty import NormBounded
 from ..radii import radius
 from ..radii.result import StabilityRadius
 from .base import SystemBase
+
+Method = Literal["best", "small_gain", "scaled", "mu", "implicit", "exact"]
 
 # Bounds are resolved a thousand times finer than `rtol`, and their own rounding is near 1e-11.
 RTOL_RANGE = (1e-7, 0.5)
@@ -22,13 +28,13 @@ class RadiusMethods(SystemBase):
 
     def stability_radius(
         self,
-        kind: str = "static",
+        kind: Literal["static", "dynamic"] = "static",
         *,
-        weights: Any = None,
+        weights: DelayValues | None = None,
         uncertainty: NormBounded | None = None,
-        method: str = "best",
+        method: Method = "best",
         monotone: bool = False,
-        vary: Any = None,
+        vary: Indices | None = None,
         rtol: float = DEFAULT_RTOL,
         budget: int | None = None,
         progress: bool = False,
@@ -75,6 +81,10 @@ class RadiusMethods(SystemBase):
         ValueError
             If the system is not stable, or the method does not apply to it.
 
+        See Also
+        --------
+        delay_margin, commensurate_radius, matrix_measure_margin
+
         Examples
         --------
         >>> sys = cd.DelayStateSpace(0, -1, 1.0)  # x' = -x(t - 1)
@@ -85,7 +95,7 @@ class RadiusMethods(SystemBase):
         0.2416 0.5708
         """
         as_choice(kind, "kind", ("static", "dynamic"))
-        as_choice(method, "method", ("best", "small_gain", "scaled", "mu", "implicit", "exact"))
+        as_choice(method, "method", get_args(Method))
         if not isinstance(monotone, bool | np.bool_):
             raise TypeError(f"monotone must be True or False, not {monotone!r}")
         if not isinstance(uncertainty, NormBounded | None):
@@ -108,12 +118,12 @@ class RadiusMethods(SystemBase):
                 f"rtol must lie between {RTOL_RANGE[0]:g} and {RTOL_RANGE[1]:g}, not {rtol:g}"
             )
         may_rest = uncertainty is not None
-        weights = as_weights(weights, "weights", vary, self.delay_names, allow_zero=may_rest)[1]
+        factors = as_weights(weights, "weights", vary, self.delay_names, allow_zero=may_rest)[1]
         return radius.stability_radius(
             self._model if uncertainty is None else self._typed,
             "monotone" if monotone and kind == "dynamic" else kind,
             method,
-            weights,
+            factors,
             uncertainty,
             as_effort(rtol, budget, progress),
         )

@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import Any, Literal, Self, Unpack
 
 import control as ct
+from numpy.typing import ArrayLike
 
+from ..base.aliases import (
+    DelayFunction,
+    History,
+    Matrix,
+    Signals,
+)
 from ..base.checks import as_positive
-from ..bridge.time_arguments import with_aliases
+from ..bridge.time_arguments import Aliases, with_aliases
 from ..bridge.time_dispatch import respond
 from ..evaluation.minimal import minimal
 from ..simulation.sampling import zero_order_hold
@@ -20,19 +27,58 @@ class ResponseMethods(SystemBase):
     @with_aliases
     def step_response(
         self,
-        timepts: Any = None,
-        initial_state: Any = None,
-        input_indices: Any = None,
-        output_indices: Any = None,
+        timepts: ArrayLike | None = None,
+        initial_state: ArrayLike | None = None,
+        input_indices: Signals | None = None,
+        output_indices: Signals | None = None,
         timepts_num: int | None = None,
         transpose: bool = False,
         return_states: bool = False,
         squeeze: bool | None = None,
-        params: Any = None,
+        params: dict[str, Any] | None = None,
         *,
-        history: Any = None,
+        history: History | None = None,
+        **aliases: Unpack[Aliases],
     ) -> ct.TimeResponseData:
         """Simulate a unit step in each input; see `control_delay.step_response`.
+
+        Parameters
+        ----------
+        timepts : array_like or float, optional
+            Rising times, even or not, starting with the experiment; or the final time. By default,
+            long enough for the dead times to pass and the response to settle. Also called `T`.
+        initial_state : array_like, optional
+            The state at the first time. By default, the end of `history`, or zero without one. Also
+            called `X0`.
+        input_indices : int, str or list of them, optional
+            The inputs to excite, one at a time; all by default. Also called `input`.
+        output_indices : int, str or list of them, optional
+            The outputs to report; all by default. Also called `output`.
+        timepts_num : int, optional
+            The number of times, if `timepts` does not list them. Also called `T_num`.
+        transpose : bool
+            Whether time runs along the first axis of the arrays, instead of the last.
+        return_states : bool, optional
+            Whether the result unpacks with the states as a third item. Also called `return_x`.
+        squeeze : bool, optional
+            Whether to drop axes of length one, as in python-control; by default only for a SISO
+            system.
+        params : dict, optional
+            The parameters of a nonlinear python-control system; a linear system has none.
+        history : array_like or callable, optional
+            The state before the first time: a constant, or a function of time. By default,
+            `initial_state` held constant. Past inputs are zero.
+        **aliases
+            The short names above, which are python-control's.
+
+        Returns
+        -------
+        TimeResponseData
+            The times, outputs, states and inputs, with ``plot()``.
+
+        See Also
+        --------
+        control_delay.step_response, impulse_response, initial_response, forced_response
 
         Examples
         --------
@@ -53,15 +99,46 @@ class ResponseMethods(SystemBase):
     @with_aliases
     def impulse_response(
         self,
-        timepts: Any = None,
-        input_indices: Any = None,
-        output_indices: Any = None,
+        timepts: ArrayLike | None = None,
+        input_indices: Signals | None = None,
+        output_indices: Signals | None = None,
         timepts_num: int | None = None,
         transpose: bool = False,
         return_states: bool = False,
         squeeze: bool | None = None,
+        **aliases: Unpack[Aliases],
     ) -> ct.TimeResponseData:
         """Simulate a unit impulse in each input; see `control_delay.impulse_response`.
+
+        Parameters
+        ----------
+        timepts : array_like or float, optional
+            Rising times, even or not, starting with the experiment; or the final time. By default,
+            long enough for the dead times to pass and the response to settle. Also called `T`.
+        input_indices : int, str or list of them, optional
+            The inputs to excite, one at a time; all by default. Also called `input`.
+        output_indices : int, str or list of them, optional
+            The outputs to report; all by default. Also called `output`.
+        timepts_num : int, optional
+            The number of times, if `timepts` does not list them. Also called `T_num`.
+        transpose : bool
+            Whether time runs along the first axis of the arrays, instead of the last.
+        return_states : bool, optional
+            Whether the result unpacks with the states as a third item. Also called `return_x`.
+        squeeze : bool, optional
+            Whether to drop axes of length one, as in python-control; by default only for a SISO
+            system.
+        **aliases
+            The short names above, which are python-control's.
+
+        Returns
+        -------
+        TimeResponseData
+            The times, outputs, states and inputs, with ``plot()``.
+
+        See Also
+        --------
+        control_delay.impulse_response, step_response, initial_response, forced_response
 
         Examples
         --------
@@ -80,18 +157,55 @@ class ResponseMethods(SystemBase):
     @with_aliases
     def initial_response(
         self,
-        timepts: Any = None,
-        initial_state: Any = None,
-        output_indices: Any = None,
+        timepts: ArrayLike | None = None,
+        initial_state: ArrayLike | None = None,
+        output_indices: Signals | None = None,
         timepts_num: int | None = None,
-        params: Any = None,
+        params: dict[str, Any] | None = None,
         transpose: bool = False,
         return_states: bool = False,
         squeeze: bool | None = None,
         *,
-        history: Any = None,
+        history: History | None = None,
+        **aliases: Unpack[Aliases],
     ) -> ct.TimeResponseData:
         """Simulate without input; see `control_delay.initial_response`.
+
+        Parameters
+        ----------
+        timepts : array_like or float, optional
+            Rising times, even or not, starting with the experiment; or the final time. By default,
+            long enough for the dead times to pass and the response to settle. Also called `T`.
+        initial_state : array_like, optional
+            The state at the first time. By default, the end of `history`, or zero without one. Also
+            called `X0`.
+        output_indices : int, str or list of them, optional
+            The outputs to report; all by default. Also called `output`.
+        timepts_num : int, optional
+            The number of times, if `timepts` does not list them. Also called `T_num`.
+        params : dict, optional
+            The parameters of a nonlinear python-control system; a linear system has none.
+        transpose : bool
+            Whether time runs along the first axis of the arrays, instead of the last.
+        return_states : bool, optional
+            Whether the result unpacks with the states as a third item. Also called `return_x`.
+        squeeze : bool, optional
+            Whether to drop axes of length one, as in python-control; by default only for a SISO
+            system.
+        history : array_like or callable, optional
+            The state before the first time: a constant, or a function of time. By default,
+            `initial_state` held constant. Past inputs are zero.
+        **aliases
+            The short names above, which are python-control's.
+
+        Returns
+        -------
+        TimeResponseData
+            The times, outputs, states and inputs, with ``plot()``.
+
+        See Also
+        --------
+        control_delay.initial_response, step_response, impulse_response, forced_response
 
         Examples
         --------
@@ -111,19 +225,59 @@ class ResponseMethods(SystemBase):
     @with_aliases
     def forced_response(
         self,
-        timepts: Any = None,
-        inputs: Any = 0.0,
-        initial_state: Any = None,
+        timepts: ArrayLike | None = None,
+        inputs: Matrix = 0.0,
+        initial_state: ArrayLike | None = None,
         transpose: bool = False,
-        params: Any = None,
+        params: dict[str, Any] | None = None,
         interpolate: bool = False,
         return_states: bool | None = None,
         squeeze: bool | None = None,
         *,
-        history: Any = None,
-        tau: Any = None,
+        history: History | None = None,
+        tau: DelayFunction | None = None,
+        **aliases: Unpack[Aliases],
     ) -> ct.TimeResponseData:
         """Simulate a sampled input; see `control_delay.forced_response`.
+
+        Parameters
+        ----------
+        timepts : array_like
+            Rising times, even or not. Also called `T`.
+        inputs : array_like
+            One row for each input and one column for each time, or a constant. The input is linear
+            between its samples, and zero before the first. Also called `U`.
+        initial_state : array_like, optional
+            The state at the first time. By default, the end of `history`, or zero without one. Also
+            called `X0`.
+        transpose : bool
+            Whether time runs along the first axis of the arrays, instead of the last.
+        params : dict, optional
+            The parameters of a nonlinear python-control system; a linear system has none.
+        interpolate : bool
+            For python-control's discrete systems; a continuous one ignores it.
+        return_states : bool, optional
+            Whether the result unpacks with the states as a third item. Also called `return_x`.
+        squeeze : bool, optional
+            Whether to drop axes of length one, as in python-control; by default only for a SISO
+            system.
+        history : array_like or callable, optional
+            The state before the first time: a constant, or a function of time. By default,
+            `initial_state` held constant. Past inputs are zero.
+        tau : callable, optional
+            Time-varying delays: ``tau(t)`` gives all of them, in the order of ``sys.tau``, and each
+            delay puts out what went into it at ``t - tau(t)``. They may jump, or be zero.
+        **aliases
+            The short names above, which are python-control's.
+
+        Returns
+        -------
+        TimeResponseData
+            The times, outputs, states and inputs, with ``plot()``.
+
+        See Also
+        --------
+        control_delay.forced_response, step_response, impulse_response, initial_response
 
         Examples
         --------
@@ -144,7 +298,7 @@ class ResponseMethods(SystemBase):
     def sample(
         self,
         Ts: float,
-        method: str = "zoh",
+        method: Literal["zoh"] = "zoh",
         alpha: float | None = None,
         prewarp_frequency: float | None = None,
         name: str | None = None,
@@ -166,8 +320,25 @@ class ResponseMethods(SystemBase):
         method : {"zoh"}
             For python-control's other methods, with their `alpha` and `prewarp_frequency`, sample
             ``sys.pade()``.
-        name, copy_names, **kwargs
-            The names of the result and its signals, as in `control.c2d`.
+        alpha : None
+            Not used by this method; it must be left out.
+        prewarp_frequency : None
+            Likewise.
+        name : str, optional
+            The name of the result.
+        copy_names : bool
+            Whether the result takes this system's names, as in `control.c2d`.
+        **kwargs
+            Other names for its signals, as in `control.c2d`.
+
+        Returns
+        -------
+        StateSpace
+            The discrete system.
+
+        See Also
+        --------
+        pade
 
         Examples
         --------
@@ -200,6 +371,21 @@ class ResponseMethods(SystemBase):
 
         Unstable hidden modes go too, so judge the stability of a loop before reducing it. See
         `control_delay.minreal`.
+
+        Parameters
+        ----------
+        tol : float, optional
+            The relative size below which a direction counts as hidden. By default the response
+            stays the same up to rounding.
+
+        Returns
+        -------
+        DelayStateSpace
+            The reduced system, under the same names.
+
+        See Also
+        --------
+        control_delay.minreal
 
         Examples
         --------

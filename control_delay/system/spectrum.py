@@ -26,12 +26,21 @@ class SpectrumMethods(SystemBase):
             The line. By default it is chosen to give a few more roots than there are states. A neutral
             chain, which has no rightmost members, is then shown by those of lowest frequency.
 
+        Returns
+        -------
+        ndarray
+            The roots, as complex numbers.
+
         Raises
         ------
         LimitError
             If infinitely many roots, or more than 10,000, lie right of the line.
         UndecidedError
             If the list and the count do not agree.
+
+        See Also
+        --------
+        zeros, spectral_abscissa, is_stable, control_delay.pole_zero_plot
 
         Examples
         --------
@@ -48,6 +57,20 @@ class SpectrumMethods(SystemBase):
         refused. The default is then those of lowest frequency within ``8 / max(tau)`` of the axis, and
         the smallest few that are found on its right.
 
+        Parameters
+        ----------
+        right_of : float, optional
+            Return every zero on or right of this line.
+
+        Returns
+        -------
+        ndarray
+            The zeros, rightmost first.
+
+        See Also
+        --------
+        poles, control_delay.pole_zero_plot
+
         Examples
         --------
         >>> (cd.delay(2) * (s - 1) / (s + 3)).zeros()
@@ -56,7 +79,27 @@ class SpectrumMethods(SystemBase):
         return invariant_zeros(self._model, _line(right_of))
 
     def damp(self) -> tuple[Array, Array, Array]:
-        """Return natural frequencies, damping ratios and the dominant `poles`."""
+        """Return natural frequencies, damping ratios and the dominant `poles`.
+
+        Returns
+        -------
+        wn : ndarray
+            The modulus of each root.
+        zeta : ndarray
+            Its damping ratio; NaN at the origin.
+        poles : ndarray
+            The roots.
+
+        See Also
+        --------
+        poles
+
+        Examples
+        --------
+        >>> wn, zeta, poles = cd.DelayStateSpace(0, -1, np.pi / 2).damp()
+        >>> round(float(wn[0]), 6)
+        1.0
+        """
         values = self.poles()
         frequencies = np.abs(values)
         return frequencies, -values.real / np.where(frequencies > 0, frequencies, np.nan), values
@@ -69,6 +112,15 @@ class SpectrumMethods(SystemBase):
         strong : bool
             For a neutral system, also allow for arbitrarily small changes of the delays, which can move
             a chain by a finite distance. It makes no difference to a retarded system.
+
+        Returns
+        -------
+        float
+            It is negative for a stable system; `is_stable` proves the sign.
+
+        See Also
+        --------
+        is_stable, poles, control_delay.stabilize
 
         Examples
         --------
@@ -83,10 +135,19 @@ class SpectrumMethods(SystemBase):
         A neutral system must also stay so under arbitrarily small changes of the delays. A root within
         rounding of the axis gives False, with an `AccuracyWarning` unless it was found to be on it.
 
+        Returns
+        -------
+        bool
+            True only if stability is proved.
+
         Raises
         ------
         UndecidedError
             If the proof runs out of budget.
+
+        See Also
+        --------
+        poles, spectral_abscissa, delay_margin
 
         Examples
         --------

@@ -50,6 +50,13 @@ def test_the_margin_of_an_open_loop_names_all_margins(plant, value, method):
     assert "all_margins" not in str(cd.feedback(L).delay_margin(method=method))
 
 
+def test_time_responses_refuse_keywords_that_are_no_alias_of_theirs():
+    with pytest.raises(TypeError, match="Tfinal"):
+        cd.step_response(cd.delay(1), Tfinal=3)
+    with pytest.raises(TypeError, match="initial_state"):
+        cd.delay(1).impulse_response(T=3, X0=0)
+
+
 def test_a_held_delay_can_make_the_others_harmless():
     # |j w + 1 + 2 exp(-j w tau)| stays above 0.5 for tau = 0.1, and reaches zero at tau = 1.209.
     sys = two_delays(-1, -2, 0.5, [0.1, 1])
