@@ -29,6 +29,11 @@ def maximize_gain(
     ``enclose(low, high)`` encloses the function on cells. `attained` is a value known from elsewhere,
     below which nothing needs resolving; if it stays the largest, `point` is None.
     `evaluate` gives the gains at points; by default they are read off `enclose`.
+
+    The norm is convex in the cell's parameters, and ``|E| <= R`` implies ``||E|| <= ||R||``. So with
+    the remainder `R` of the Taylor model, which includes rounding,
+
+        ||G|| <= max ||corner|| + ||R||  on a cell,    ||G|| >= ||center|| - ||R||  at a point.
     """
 
     noise = 0.0

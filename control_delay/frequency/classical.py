@@ -59,6 +59,17 @@ class Margins:
     loops : tuple of Margins
         For a MIMO loop, the margins at each input with the other loops closed. The arrays above
         then join theirs, loop by loop.
+
+    See Also
+    --------
+    all_margins : Returns this class.
+    disk_margins : Margins against a change of gain and phase together.
+
+    Examples
+    --------
+    >>> found = cd.all_margins(0.5 * cd.delay(1) / s)
+    >>> found.stable, round(found.delay_margin, 4)
+    (True, 2.1416)
     """
 
     stable: bool | None
@@ -71,7 +82,28 @@ class Margins:
     loops: tuple[Margins, ...] = ()
 
     def decisive(self) -> tuple[float, float, float, float]:
-        """Return one gain margin, one phase margin and their frequencies, as `margin` does."""
+        """Return one gain margin, one phase margin and their frequencies, as `margin` does.
+
+        For a stable loop they are the ones nearest to no change, and otherwise the lowest.
+
+        Returns
+        -------
+        gm : float
+            The gain margin, as a factor; infinite if there is no phase crossover.
+        pm : float
+            The phase margin in degrees; infinite if there is no gain crossover.
+        wpc, wgc : float
+            The frequencies of that phase crossover and that gain crossover, or NaN.
+
+        See Also
+        --------
+        margin : The same four numbers, from the open loop.
+
+        Examples
+        --------
+        >>> [round(x, 4) for x in cd.all_margins(0.5 * cd.delay(1) / s).decisive()]
+        [3.1416, 61.3521, 1.5708, 0.5]
+        """
         gm, pm = self.gain_margins, self.phase_margins
         if self.stable:
             by_gain, by_phase = np.abs(np.log(gm)), np.abs(pm)
@@ -87,7 +119,27 @@ class Margins:
         )
 
     def above(self, omega: float) -> Margins:
-        """Leave out the crossovers below a frequency."""
+        """Leave out the crossovers below a frequency.
+
+        Parameters
+        ----------
+        omega : float
+            The lowest frequency to keep.
+
+        Returns
+        -------
+        Margins
+            A copy with shorter arrays. `stable`, `delay_margin` and `loops` stay as they are.
+
+        See Also
+        --------
+        stability_margins : Its argument `epsw` does the same.
+
+        Examples
+        --------
+        >>> cd.all_margins(0.5 * cd.delay(1) / s).above(2.0).phase_crossovers[:2].round(3)
+        array([ 7.854, 14.137])
+        """
         phase, gain = self.phase_crossovers >= omega, self.gain_crossovers >= omega
         return replace(
             self,

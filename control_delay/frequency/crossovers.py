@@ -17,7 +17,7 @@ from ..evaluation.cells import Cells
 from ..evaluation.grids import log_grid
 from ..numerics.box import subdivide
 from ..numerics.taylor import TaylorModel, segment_distance
-from .curve import FrequencyCurve, bound_beyond
+from .curve import FrequencyCurve
 
 CROSSOVER_BUDGET = 500_000
 
@@ -82,6 +82,7 @@ def _gain_bands(
     def judge(low: Array, high: Array, G: TaylorModel) -> tuple[Array, Array]:
         nonlocal crossed
         least, most = _gain_range(G)
+        # The gain strays from a straight line by about r + |s|^2 / |c|, and |c| is near the level.
         bend = G.remainder[:, 0, 0] / level + np.abs(G.slopes[:, 0, 0, 0] / level) ** 2
         if first_only:
             # A cell wholly on the other side of the level has a crossover below it.
@@ -125,6 +126,7 @@ def phase_crossovers(
         cells = Cells.along(0.5j * (low + high), 0.5j * (high - low), np.array([curve.dead_time]))
         L = G * cells.phasors
         center, slope, remainder = L.center[:, 0, 0], L.slopes[:, 0, 0, 0], L.remainder[:, 0, 0]
+        # The cell misses the negative axis if |Im c| - |Im s| > r, or if Re c - |Re s| > r.
         room = np.maximum(
             np.abs(center.imag) - np.abs(slope.imag), center.real - np.abs(slope.real)
         )
@@ -149,11 +151,7 @@ def later_phase_crossovers(
     found, (least, most) = np.zeros(0), gains
 
     def is_over(omega: float) -> bool:
-        # Without dead time, the curve may end in a disc around a positive feedthrough.
-        if (
-            not curve.dead_time
-            and bound_beyond(curve.enclosure, omega).item() < 2 * curve.feedthrough
-        ):
+        if curve.stays_right_beyond(omega):
             return True
         # Without any delay, it comes to rest at the feedthrough.
         end = 0.0 if curve.delay else abs(curve.feedthrough) * (1 + 10 * STRAIGHT)
@@ -197,6 +195,10 @@ def _unfinished(kind: str, omega: float, cause: UndecidedError, usable: bool) ->
 
 
 def _gain_range(G: TaylorModel) -> tuple[Array, Array]:
+    """Bound the gain on each cell: ``min_t |c + t s| - r <= |G| <= max |c +- s| + r``.
+
+    Here and below `c`, `s` and `r` are the center, the slope and the remainder, and ``|t| <= 1``.
+    """
     nearest = segment_distance(np.zeros(1), G.center[:, 0, 0], G.slopes[:, 0, 0, 0])
     return nearest - G.remainder[:, 0, 0], G.size_bound()[:, 0, 0]
 

@@ -9,11 +9,11 @@ from ..evaluation.cells import Cells
 from ..evaluation.enclosure import SystemEnclosure, enclose_directly
 from ..evaluation.evaluator import Evaluator
 from ..evaluation.grids import mode_rates
+from ..evaluation.tail import tail_range
 from ..model.dead_time import split_dead_time
 from ..model.realization import Realization
 from ..model.structure import connected_part
 from ..numerics.batches import batch_size
-from ..numerics.stacks import is_contraction
 from ..numerics.taylor import TaylorModel
 
 # A modal sum cancels where the gain falls steeply. Up to this many states and channels, the
@@ -89,7 +89,10 @@ class FrequencyCurve:
         return connected_part(self.enclosure.model.select(states=[])).nchannels > 0
 
     def enclose(self, low: Array, high: Array) -> TaylorModel:
-        """Enclose `undelayed` on cells of frequency, given as vectors."""
+        """Enclose `undelayed` on cells of frequency, given as vectors.
+
+        Both the modal and the direct Taylor model hold it, so each cell takes the sharper one.
+        """
         cells = Cells.along(0.5j * (low + high), 0.5j * (high - low), self.enclosure.model.tau)
         modal = self.enclosure.transfer(cells)
         if not self._is_small:
@@ -103,7 +106,7 @@ class FrequencyCurve:
         )
 
     def can_split(self, low: Array, high: Array, spread: Array) -> Array:
-        """Mark the cells whose enclosure of `undelayed`, of the given spread, halving can improve."""
+        """Mark the cells whose Taylor model, of the given spread, halving can improve."""
         lost = np.flatnonzero(high - low > SHORTEST_CELL * high)
         useful = np.isin(np.arange(len(low)), lost)
         spread = np.nan_to_num(spread, nan=np.inf, posinf=np.inf)
@@ -115,29 +118,20 @@ class FrequencyCurve:
         return useful
 
     def gain_beyond(self, omega: float) -> tuple[float, float]:
-        """Bound the gain from below and above at all higher frequencies."""
-        most = float(bound_beyond(self.enclosure, omega).item())
-        least, count = 2 * abs(self.feedthrough) - most, len(self.enclosure.model.tau)
+        """Bound the gain from below and above at all higher frequencies, by `tail_range`."""
+        ranges, count = [tail_range(self.enclosure, omega)], len(self.enclosure.model.tau)
         if self.has_delayed_feedthrough and count <= FREE_PHASES:
             # The gain keeps oscillating, so each delay's phase is taken around its circle.
             steps = round(min(PHASE_CELLS, self.batch) ** (1 / count))
-            corners = np.array(list(np.ndindex(*[steps] * count))) * 2 * np.pi / steps
-            low, high = (np.c_[np.ones(len(corners)), corners + x] for x in (0, 2 * np.pi / steps))
-            phasors = Cells.over_phases(low, high, np.zeros(count), np.eye(count)).phasors
-            with np.errstate(all="ignore"):
-                G = self.enclosure.transfer_beyond(np.full(len(low), omega), phasors)
-                least = float(np.fmax(least, (np.abs(G.center) - G.spread).min()))
-                most = float(np.fmin(most, G.size_bound().max()))
-        return least, most
+            ranges.append(tail_range(self.enclosure, omega, steps))
+        return max(least.item() for least, _ in ranges), min(most.item() for _, most in ranges)
 
+    def stays_right_beyond(self, omega: float) -> bool:
+        """Prove that the real part is positive at all higher frequencies.
 
-def bound_beyond(enclosure: SystemEnclosure, omega: float) -> Array:
-    """Bound the transfer matrix entry by entry on the axis above a frequency, or return infinity."""
-    p, m = enclosure.model.D.shape
-    with np.errstate(all="ignore"):
-        P = enclosure.tail_bound(np.array([omega]), 0.0)[0] + np.abs(enclosure.modes.D)
-    if not np.isfinite(P).all() or (
-        enclosure.model.nchannels and not is_contraction(P[None, p:, m:])[0]
-    ):
-        return np.full((p, m), np.inf)
-    return P[:p, :m] + P[:p, m:] @ np.linalg.solve(np.eye(len(P) - p) - P[p:, m:], P[p:, :m])
+        With the unit disc for every phasor, `tail_range` is that of a disc around the feedthrough.
+        If that is positive and the disc leaves out the origin, it lies in the right half-plane.
+        """
+        if self.dead_time or self.feedthrough <= 0:
+            return False
+        return bool(tail_range(self.enclosure, omega)[0].item() > 0)

@@ -4,18 +4,15 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.bracket import Bracket, warn_wide
-from ..evaluation.cells import Cells
 from ..evaluation.enclosure import SystemEnclosure
 from ..evaluation.evaluator import Evaluator
 from ..evaluation.grids import climb, grid_around, local_maxima, mode_rates
+from ..evaluation.sweep import Sweep
 from ..model import algebra
 from ..model.realization import Realization
 from ..norms.hinf import peak_gain
-from ..numerics.batches import batch_size
-from ..numerics.box import Assessment, frequency_cells, minimize
 from ..numerics.mu import Blocks, upper_bounds
-from ..numerics.stacks import spectral_radius
-from .curve import FrequencyCurve, bound_beyond
+from .curve import FrequencyCurve
 from .drawing import trace
 
 # The peak of a SISO gain is bracketed to this; rounding in a modal form can prevent much less.
@@ -23,10 +20,9 @@ GAIN_RTOL = 1e-7
 
 # The peak of mu is bracketed to this; its bound has kinks, near which cells converge slowly.
 MU_RTOL = 1e-4
-MU_BUDGET = 40_000
 
-# The search for that peak ends at the first frequency of this ladder that a bound covers.
-LADDER = 2.0 ** np.arange(48)
+# The search for that peak starts with a look at this many frequencies.
+FIRST_SAMPLES = 24
 
 # A bracket wider than this, relatively, earns a warning.
 LOOSE = 1e-3
@@ -39,11 +35,11 @@ THROUGH_CRITICAL_POINT = 1e6
 
 
 def nearest_approach(S: Realization) -> tuple[float, float]:
-    """Bound ``|1 + L|`` from below, given the sensitivity, and say where it is least."""
+    """Bound ``|1 + L| = 1 / |S|`` from below by one over the peak of `S`; say where it is least."""
     peak = peak_gain(S, rtol=GAIN_RTOL)
     assert peak.point is not None
     if np.isfinite(peak.upper) or peak.lower < THROUGH_CRITICAL_POINT:
-        _warn_if_loose(peak.lower, peak.upper)
+        _warn_if_loose(peak)
     return 1 / peak.upper, float(peak.point[0])
 
 
@@ -80,48 +76,24 @@ def disk_sizes(M: Realization, omega: Array) -> Array:
 
 
 def smallest_disk(M: Realization) -> float:
-    """Bound the disk margin over all frequencies from below, for a stable loop."""
+    """Bound the disk margin over all frequencies from below, for a stable loop.
+
+    With one complex scalar `d` in each loop, ``I - M diag(d)`` is regular at every frequency while
+    ``|d| sup mu(M) < 1``. For one loop mu is the gain; for several, a scaled norm bounds it.
+    """
     if M.ninputs == 1:
         peak = peak_gain(M, rtol=GAIN_RTOL)
-        lower, upper = peak.lower, peak.upper
     else:
-        lower, upper = _peak_of_mu(M)
-    _warn_if_loose(lower, upper)
-    return 1 / upper if upper else np.inf
+        enclosure = SystemEnclosure(M)
+        grid = grid_around(np.r_[mode_rates(enclosure.model), enclosure.slow_rate], FIRST_SAMPLES)
+        peak = Sweep(enclosure, Blocks([(1, 0)] * M.ninputs), MU_RTOL, sharpen=False).run(grid)
+    _warn_if_loose(peak)
+    return peak.reciprocal().lower
 
 
-def _peak_of_mu(M: Realization) -> tuple[float, float]:
-    """Bracket the peak of the scaled norm, with one complex scalar per loop."""
-    enclosure, blocks = SystemEnclosure(M), Blocks([(1, 0)] * M.ninputs)
-    rates = np.r_[mode_rates(enclosure.model), enclosure.slow_rate]
-    seen = float(1 / disk_sizes(M, grid_around(rates, 60)).min())
-
-    def beyond(omega: float) -> float:
-        size = bound_beyond(enclosure, omega)  # its spectral radius bounds mu
-        return float(spectral_radius(size)) if np.isfinite(size).all() else np.inf
-
-    ladder = rates.min() * LADDER
-    limit = max(seen, beyond(np.inf))
-    top = next((w for w in ladder if beyond(w) <= limit * (1 + MU_RTOL)), ladder[-1])
-
-    def assess(low: Array, high: Array, best: float) -> Assessment:
-        s, step, tau = 0.5j * (low + high)[:, 0], 0.5j * (high - low)[:, 0], enclosure.model.tau
-        values = enclosure.transfer(Cells.along(s, 0 * step, tau)).center
-        floor = max(seen, -best)
-        at_centers, scalings = upper_bounds(values, blocks, rtol=MU_RTOL / 10, enough=0.8 * floor)
-        bounds = blocks.norm_bound(enclosure.transfer(Cells.along(s, step, tau)), scalings)
-        attained = at_centers[np.isfinite(at_centers)].max(initial=floor)
-        return Assessment(-bounds, np.ones_like(low), -attained)
-
-    low, high = frequency_cells(rates.min() / 10, top)
-    batch = batch_size(8 * enclosure.entries)
-    found = minimize(assess, low, high, rtol=MU_RTOL, budget=MU_BUDGET, batch=batch)
-    return -found.upper, max(-found.lower, beyond(top))
-
-
-def _warn_if_loose(lower: float, upper: float) -> None:
-    if upper > lower * (1 + LOOSE):
-        warn_wide("the margin", Bracket(lower, upper).reciprocal())
+def _warn_if_loose(peak: Bracket) -> None:
+    if peak.upper > peak.lower * (1 + LOOSE):
+        warn_wide("the margin", peak.reciprocal())
 
 
 def gain_and_phase(size: Array, skew: float) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""Frequency grids for figures. Nothing is proved from them."""
+"""The range and the points of a curve in a figure. Nothing is proved from them."""
 
 import numpy as np
 
@@ -64,9 +64,7 @@ def trace(
         if not steps.size:
             break
         middle = (omega[steps] + omega[steps + 1]) / 2
-        omega, values = (
-            np.insert(omega, steps + 1, middle),
-            np.insert(values, steps + 1, curve(middle)),
-        )
+        omega = np.insert(omega, steps + 1, middle)
+        values = np.insert(values, steps + 1, curve(middle))
     finite = np.isfinite(values)
     return omega[finite], values[finite]

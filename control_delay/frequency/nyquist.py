@@ -28,7 +28,6 @@ from .drawing import VISIBLE_GAIN, trace
 # Roots are listed from this far left of the axis, in reciprocals of the longest delay.
 LISTING_MARGIN = 1e-4
 
-
 # The contour passes a pole at this share of the distance to the next root or mode.
 INDENT = 1e-4
 

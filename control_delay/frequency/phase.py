@@ -1,6 +1,6 @@
 """The continuous phase of a frequency response, whatever the grid.
 
-The dead time's share is known. For the rest, the axis is bisected until the response on each cell
+The dead time's share is known. For the undelayed part, the axis is bisected until each cell's response
 stays in a disc that leaves out the origin, so neighbouring cells fit together in only one way.
 """
 
@@ -14,7 +14,8 @@ from .curve import FrequencyCurve
 
 PHASE_BUDGET = 300_000
 
-# A disc of this relative radius holds phases within 65 degrees of its center.
+# A disc of this relative radius holds phases within arcsin(0.9) < 65 degrees of its center. Neighbours
+# share a point, so their centers are less than 130 degrees apart, and unwrapping them is exact.
 WIDEST_DISC = 0.9
 
 # A gap between cells up to this share of its frequency, and of a radian of any inner delay, holds a

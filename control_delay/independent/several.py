@@ -17,9 +17,9 @@ from ..base.rounding import BLURRED_GAIN
 from ..evaluation.cells import Cells
 from ..evaluation.enclosure import SystemEnclosure
 from ..numerics.batches import batch_size, batches
-from ..numerics.box import frequency_cells, subdivide
+from ..numerics.box import cell_budget, frequency_cells, subdivide
 from ..numerics.mu import Blocks, lower_bounds, upper_bounds
-from ..spectrum.torus import cell_budget, search_phases
+from ..spectrum.torus import search_phases
 from .boundary import blurred, clear_low_band
 from .confirm import reaches_one
 from .gain import NEAR_BOUNDARY, LoopGain, Outcome, within_rounding
@@ -73,7 +73,9 @@ def decide_several(gain: LoopGain, budget: int | None, progress: bool) -> Outcom
 class _Search:
     def __init__(self, gain: LoopGain, budget: int | None, progress: bool) -> None:
         self.gain, self.progress, channels = gain, progress, gain.enclosure.model.channels
-        self.budget = cell_budget(gain.enclosure, DEFAULT_BUDGET) if budget is None else budget
+        self.budget = (
+            cell_budget(gain.enclosure.entries, DEFAULT_BUDGET) if budget is None else budget
+        )
         self.moving = np.flatnonzero(channels)
         self.blocks = Blocks((size, 0) for size in channels[self.moving])
         self.scaled: list[tuple[float, float, Array]] = []  # frequency, norm and scaling

@@ -19,11 +19,11 @@ from ..model.pade import PadePhase
 from ..model.realization import Realization
 from ..model.structure import effective_delays, split_loops
 from ..numerics.batches import batch_size
-from ..numerics.box import Assessment, minimize
+from ..numerics.box import Assessment, cell_budget, minimize
 from ..spectrum.bands import candidate_bands
 from ..spectrum.crossings import phase_crossings
 from ..spectrum.outer import frequency_bound
-from ..spectrum.torus import NEWTON_STARTS, cell_budget, project, search_phases
+from ..spectrum.torus import NEWTON_STARTS, project, search_phases
 
 DEFAULT_BUDGET = 400_000
 
@@ -122,6 +122,11 @@ def _unwarped(phases: Array, pade: PadePhase | None) -> Array:
 def _along_one_delay(
     model: Realization, delay: int, weight: float, cap: float, pade: PadePhase | None
 ) -> Bracket:
+    """Take the nearest of all crossings, which `phase_crossings` lists with relative errors `e`.
+
+    A crossing at the delay `tau` has a true distance within ``(|tau - nominal| +- e tau) / weight``.
+    The ends are the least of the lower and of the upper values.
+    """
     is_alone = model.channels[delay] == model.nchannels  # then the sweep closes no loop
     nominal, enclosure = model.tau[delay], SystemEnclosure(model, keep_slow=not is_alone)
     omega_max = frequency_bound(enclosure)
@@ -134,10 +139,8 @@ def _along_one_delay(
     ):
         tau, angle = model.tau.copy(), _unwarped(np.array(crossing.angle), pade)
         tau[delay] = nearest_delays(np.array(crossing.omega), angle, nominal)
-        distance, error_bound = (
-            abs(tau[delay] - nominal) / weight,
-            crossing.error * tau[delay] / weight,
-        )
+        distance = abs(tau[delay] - nominal) / weight
+        error_bound = crossing.error * tau[delay] / weight
         lower = min(lower, max(distance - error_bound, 0.0))
         if distance + error_bound < best.upper:
             best = Bracket(lower, distance + error_bound, np.r_[crossing.omega, tau])
@@ -160,7 +163,13 @@ class _BoxSearch:
         self.omega_max, self.pade, self.progress = frequency_bound(self.enclosure), pade, progress
 
     def run(self, cap: float, rtol: float, budget: int | None) -> Bracket:
-        budget = cell_budget(self.enclosure, DEFAULT_BUDGET) if budget is None else budget
+        """Bracket the distance. Each search proves a lower end, and the larger is taken.
+
+        The second covers only shifts up to the distance of a known root, and up to ``2 pi / omega``:
+        a longer shift has the same phase as one that is a turn shorter. The upper end allows for
+        the accuracy `ON_AXIS` of a root.
+        """
+        budget = cell_budget(self.enclosure.entries, DEFAULT_BUDGET) if budget is None else budget
         rates = np.abs(np.linalg.eigvals(self.enclosure.model.without_delays().A))
         slowest = rates[rates > 0].min(initial=self.enclosure.slow_rate)
 
@@ -206,7 +215,12 @@ class _BoxSearch:
         )
 
     def _phase_cost(self, low: Array, high: Array) -> Array:
-        """Bound the distance from below on boxes of ``(omega, phases)``."""
+        """Bound the distance from below on boxes of ``(omega, phases)``.
+
+        After `k` full turns, the delays with such a phase lie between ``(low + 2 pi k) / omega_high``
+        and ``(high + 2 pi k) / omega_low``. Both ends rise with `k`, so the interval nearest to the
+        nominal delay is the last that starts below it, or the next.
+        """
         low, high = (np.c_[M[:, :1], _unwarped(M[:, 1:], self.pade)] for M in (low, high))
         turns = np.maximum(np.floor((high[:, :1] * self.nominal - low[:, 1:]) / (2 * np.pi)), 0)
         gaps = []
@@ -222,7 +236,11 @@ class _BoxSearch:
         return (np.abs(points[..., 1:]) / self.weights).max(axis=-1)
 
     def _assess(self, low: Array, high: Array, best: float) -> Assessment:
-        """Exclude roots from the part of each cell that is nearer than the best root so far."""
+        """Exclude roots from the part of each cell that is nearer than the best root so far.
+
+        A root in a cell is at least as far as the cell's nearest point, and at least as far as
+        `target` if the part within that distance is cleared. The target is within the tolerance.
+        """
         target = float(self._distance(self.seed)) * (1 - 0.85 * self.rtol)
         edge = np.r_[np.inf, target * self.weights]
         a, b = np.clip(low, -edge, edge), np.clip(high, -edge, edge)
@@ -258,18 +276,15 @@ class _BoxSearch:
         """
         on_face[~on_face.any(axis=1), 1:] = True
         omega, size = points[:, :1], points.shape[1]
-        longest = np.abs(self.enclosure.model.tau + points[:, 1:] @ self.mix).max(
-            axis=1, keepdims=True
-        )
+        delays = self.enclosure.model.tau + points[:, 1:] @ self.mix
+        longest = np.abs(delays).max(axis=1, keepdims=True)
         radian = 1 / (1 + omega * longest)
         inner = ~on_face[:, 1:] * (points[:, 1:] + self.nominal > 1e-3 * longest)
         steps = np.c_[omega, inner * longest * bool(freedom)] * radian
         sliding = points * on_face * radian / max(freedom, 1.0)
         directions = np.concatenate([steps[:, None] * np.eye(size), sliding[:, None]], axis=1)
-        roots, before = (
-            project(self.enclosure, self._cells, points, directions),
-            self._distance(self.seed),
-        )
+        before = self._distance(self.seed)
+        roots = project(self.enclosure, self._cells, points, directions)
         roots = np.vstack([self.seed, roots[(roots[:, 1:] >= -self.nominal).all(axis=1)]])
         self.seed = roots[np.argmin(self._distance(roots))]
         return bool(self._distance(self.seed) < before * (1 - self.rtol / 4))

@@ -33,7 +33,11 @@ def worst_case_gain(
 ) -> Bound:
     """Bracket the gain for all delays from `fixed` up to ``fixed + corner``; one of the two is zero.
 
-    The Pade and LMI methods are Theorems 6 and 7 of Zhang, Knospe and Tsiotras (2003).
+    The system is stable on the box if it is at zero and the nearest crossing, in units of `corner`,
+    is beyond one. Only then is the peak over frequency and delays an upper end. An outer approximant
+    takes all the phases that its delay does, and an inner one only such phases, so they bound that
+    peak from above and from below. The Pade and LMI methods are Theorems 6 and 7 of Zhang, Knospe and
+    Tsiotras (2003).
     """
     start = model.with_tau(fixed).without_delays(fixed + corner == 0)
     if method != "exact":

@@ -73,10 +73,8 @@ def near_relations(tau: Array) -> Array:
             break
         terms += [np.sum(chosen, axis=0) for chosen in combinations_with_replacement(steps, length)]
     sums = np.array(terms, dtype=int).reshape(len(terms), len(tau))
-    totals, shortest = (
-        sums @ tau,
-        np.where(sums != 0, np.abs(tau), np.inf).min(axis=1, initial=np.inf),
-    )
+    totals = sums @ tau
+    shortest = np.where(sums != 0, np.abs(tau), np.inf).min(axis=1, initial=np.inf)
     is_near = SCALE_GAP * np.abs(totals[:, None] - totals) < np.minimum.outer(shortest, shortest)
     # Two sums with a delay in common only repeat a shorter relation.
     later, earlier = np.nonzero(np.tril(is_near & (sums @ sums.T == 0)))

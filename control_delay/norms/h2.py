@@ -63,11 +63,8 @@ def has_feedthrough(model: Realization) -> bool:
         return bool(paths.D.any())
     paths = balanced(merge_equal_delays(paths))
     # One frequency for each delay's scale: much shorter ones can cancel to rounding there.
-    frequencies = (
-        np.pi
-        * np.e
-        / np.r_[paths.tau, generic.DIRECTION.real * paths.tau, [1.0] * (not paths.nchannels)]
-    )
+    lengths = np.r_[paths.tau, generic.DIRECTION.real * paths.tau, [1.0] * (not paths.nchannels)]
+    frequencies = np.pi * np.e / lengths
     return any(expand(paths, 1j * omega).limit.any() for omega in frequencies)
 
 
@@ -80,7 +77,7 @@ def h2_norm(model: Realization, rtol: float) -> float:
         model.with_tau(clean_product(effective_delays(model), model.tau)), rtol
     )
     square = quadrature.integrate()
-    error = quadrature.error_bound / (2 * square) if square else 0.0
+    error = quadrature.error_estimate / (2 * square) if square else 0.0
     if not error <= max(rtol, USELESS):
         raise UndecidedError(
             f"the H2 norm had not settled after {quadrature.points} points, as the delays span "
@@ -93,12 +90,12 @@ def h2_norm(model: Realization, rtol: float) -> float:
 
 
 class _Quadrature:
-    """The integral of the squared gain over positive frequencies; `error_bound` estimates its error."""
+    """The integral of the squared gain over positive frequencies, with an `error_estimate`."""
 
     def __init__(self, model: Realization, rtol: float) -> None:
         self.enclosure, self.evaluator = SystemEnclosure(model), Evaluator(model)
         self.omega_max, self.rtol = frequency_bound(self.enclosure), rtol
-        self.points, self.error_bound = 0, 0.0
+        self.points, self.error_estimate = 0, 0.0
         self.averages = averages(model.tau, self._weighty(near_relations(model.tau), model.tau))
         # The tolerance is shared among the hand-overs and the averages between them.
         self.rtol = rtol / (2 * len(self.averages))
@@ -141,7 +138,7 @@ class _Quadrature:
         """Add to `total` from `start` up to where `after` can take over; return that place too.
 
         A slow term that `after` wrongly removes has the same share of all higher frequencies as of
-        the last octave. The relative miss on that octave is therefore charged to the whole rest.
+        the last octave. The relative miss on that octave is therefore charged to all of them.
         """
         omega, weights = self._nodes(self.averages[-1], end, np.inf)
         above = np.abs(weights) * self._squared_gain(self.averages[-1], omega, SURVEY_PHASES)
@@ -151,15 +148,13 @@ class _Quadrature:
             spent, octave = self.points, above @ window(omega, 2 * end)
             weight = max(above.sum() / octave, 1.0) if octave else 1.0
             exact = self._integral(before, end, 2 * end, whole, weight)
-            error_bound = weight * abs(exact - self._integral(after, end, 2 * end, whole, weight))
+            miss = weight * abs(exact - self._integral(after, end, 2 * end, whole, weight))
             total, end = total + exact, 2 * end
             above = above * (1 - window(omega, end))
             # The next octave costs twice as much, and half of the budget is kept for the rest.
-            if (
-                error_bound <= self.rtol * whole
-                or 3 * self.points - 2 * spent > MAX_QUADRATURE_POINTS / 2
-            ):
-                self.error_bound += error_bound
+            is_last = 3 * self.points - 2 * spent > MAX_QUADRATURE_POINTS / 2
+            if miss <= self.rtol * whole or is_last:
+                self.error_estimate += miss
                 return total, end
 
     def _integral(
@@ -183,7 +178,7 @@ class _Quadrature:
                 break
             if self.points + 2 * count * len(omega) > 0.9 * MAX_QUADRATURE_POINTS:
                 break
-        self.error_bound += change
+        self.error_estimate += change
         return value
 
     def _nodes(self, average: Average, start: float, end: float) -> tuple[Array, Array]:
@@ -265,7 +260,7 @@ class _Quadrature:
         self.points += points
         if self.points + ahead > MAX_QUADRATURE_POINTS:
             raise LimitError(
-                f"the H2 norm needs over {MAX_QUADRATURE_POINTS} points, "
-                "as the delays span too many periods of "
-                "the fastest oscillation; remove fast modes, or use ct.norm(sys.pade())"
+                f"the H2 norm needs over {MAX_QUADRATURE_POINTS} points, as the delays span too "
+                "many periods of the fastest oscillation; remove fast modes, or use "
+                "ct.norm(sys.pade())"
             )

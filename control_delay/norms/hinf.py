@@ -1,11 +1,13 @@
 """The largest gain over all frequencies, at fixed delays or over a box of delays.
 
 Up to some frequency the true response is searched. Beyond it the phases of the delays are let free,
-which bounds the rest of the axis in finitely many cells; where that bound is too high, the first
-search is extended.
+as in `evaluation.tail`, which covers all higher frequencies in finitely many cells; where that bound
+is too high, the first search is extended. The upper end is the larger of the two bounds, each from
+`maximize_gain`. For scaled norms, and why they have a search of their own, see `evaluation.sweep`.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -14,14 +16,14 @@ from ..base.bracket import Bracket
 from ..evaluation.cells import Cells
 from ..evaluation.enclosure import SystemEnclosure
 from ..evaluation.peak import maximize_gain
+from ..evaluation.tail import free_phases
 from ..model.pade import PadePhase
 from ..model.realization import Realization
 from ..model.structure import common_base, connected_part, effective_delays
 from ..numerics.batches import batch_size
-from ..numerics.box import frequency_cells
+from ..numerics.box import cell_budget, frequency_cells
 from ..numerics.taylor import TaylorModel
 from ..spectrum.neutral import MAX_UNROLLED
-from ..spectrum.torus import cell_budget
 
 DEFAULT_BUDGET = 600_000
 
@@ -75,7 +77,9 @@ class _Search:
     ) -> None:
         self.enclosure, self.spans, self.pade = SystemEnclosure(model), spans, pade
         self.rtol, self.progress = rtol, progress
-        self.budget = cell_budget(self.enclosure, DEFAULT_BUDGET) if budget is None else budget
+        self.budget = (
+            cell_budget(self.enclosure.entries, DEFAULT_BUDGET) if budget is None else budget
+        )
         self.mix = np.eye(len(spans))[spans > 0]
         self.at_infinity = connected_part(model.select(states=[])).channels > 0
         self.lower, self.upper, self.point, self.used = 0.0, 0.0, np.zeros(1 + len(spans)), 0
@@ -107,7 +111,7 @@ class _Search:
         self.used += peak.cells
         self.budget_spent |= peak.budget_spent or self.used >= self.budget
 
-    def _options(self, parameters: int) -> dict:
+    def _options(self, parameters: int) -> dict[str, Any]:
         return {
             "rtol": self.rtol,
             "budget": max(self.budget - self.used, 64),
@@ -117,7 +121,11 @@ class _Search:
         }
 
     def _search_band(self, low: Array, high: Array) -> None:
-        """Search the true response; one full turn of each moving delay is enough."""
+        """Search the true response.
+
+        A delay that moves by ``2 pi / low`` takes every phase at all frequencies of a cell, so longer
+        shifts give nothing new.
+        """
 
         def enclose(low: Array, high: Array) -> tuple[TaylorModel, Cells]:
             cells = Cells.over_delays(low, high, self.enclosure.model.tau, self.mix, self.pade)
@@ -159,30 +167,21 @@ class _Search:
 
     def _search_tail(self, start: float, mix: Array, width: float, stop: float = np.inf) -> Bracket:
         """Maximise over ``0 <= start / omega <= width`` and the angles; give up above `stop`."""
-        tau = self.enclosure.model.tau
-        mix = mix[mix.any(axis=1)]
-        unknown = ~mix.any(axis=0) & ((tau != 0) | (self.spans > 0))
+        enclosure, mix = self.enclosure, mix[mix.any(axis=1)]
+        zero = (enclosure.model.tau == 0) & (self.spans == 0)
 
         def enclose(low: Array, high: Array) -> tuple[TaylorModel, Cells]:
-            beyond = low[:, :1] == 0
-            first = start / high[:, :1]
-            a = np.c_[np.where(beyond, 1.0, first), low[:, 1:]]
-            b = np.c_[np.where(beyond, 1.0, start / low[:, :1]), high[:, 1:]]
-            cells = Cells.over_phases(a, b, 0 * tau, mix)
-            z = cells.phasors.with_unit_discs(unknown)
-            (T, cells), far = (
-                self.enclosure.transfer_for_search(replace(cells, phasors=z)),
-                beyond[:, 0],
-            )
-            tail = self.enclosure.transfer_beyond(first[far, 0], z.take(far))
-            T.center[far], T.slopes[far], T.remainder[far] = (
-                tail.center,
-                tail.slopes,
-                tail.remainder,
-            )
+            far, first = low[:, 0] == 0, start / high[:, 0]
+            # Cells that reach infinity get a stand-in frequency, and then the bound on the tail.
+            a = np.c_[np.where(far, 1.0, first), low[:, 1:]]
+            b = np.c_[np.where(far, 1.0, start / low[:, 0]), high[:, 1:]]
+            T, cells = enclosure.transfer_for_search(free_phases(a, b, mix, zero))
+            tail = enclosure.transfer_beyond(first[far], cells.phasors.take(far))
+            T.center[far], T.slopes[far] = tail.center, tail.slopes
+            T.remainder[far] = tail.remainder
             assert cells.nearness is not None
             cells.nearness[far] = 0.0
-            cells.nearness[far, 0] = high[far, 0] * bool(self.enclosure.model.order)
+            cells.nearness[far, 0] = high[far, 0] * bool(enclosure.model.order)
             return T, cells
 
         def evaluate(points: Array) -> Array:

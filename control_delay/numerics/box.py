@@ -18,6 +18,9 @@ from .progress import progress_bar
 # A numpy call costs about as much as this many small cells, so short lists are split further.
 FULL_BATCH = 48
 
+# Up to this many entries a cell costs numpy's overhead; default budgets shrink for larger ones.
+SMALL_CELL = 2_000
+
 
 class PrecisionReached(UndecidedError):
     """Rounding, not the budget, keeps a cell from being settled."""
@@ -32,7 +35,7 @@ class Assessment:
     bounds
         A proved lower bound on each cell; NaN counts as no bound.
     weights
-        ``(cells, parameters)``: how much each side adds to the doubt. The heaviest is bisected.
+        ``(cells, parameters)``: how much each side adds to the error bound. The heaviest is halved.
         A row of zeros gives the cell up, and its bound stands.
     value, point
         The lowest value seen to be attained, and where.
@@ -61,6 +64,9 @@ def minimize(
     ``assess(low, high, best)`` gets at most `batch` cells and the best value so far. Cells are
     dropped once their bound is within the tolerances of that value, or reaches `enough`. If the
     budget runs out first, the bracket is wider and `converged` is false.
+
+    The dropped and the waiting cells always cover the first ones, and a piece inherits the bound of
+    its parent. So ``minimum >= min(bounds of dropped and waiting cells)``, which is `lower`.
     """
     best, point, dropped, used = np.inf, None, np.inf, 0
     bounds, stuck = np.full(len(low), -np.inf), False
@@ -120,6 +126,11 @@ def subdivide(
             room = min(batch, FULL_BATCH) - len(low[:-batch])
             a, b, _ = bisect(a[split], b[split], weights, room)
             low, high = np.vstack([low[:-batch], a]), np.vstack([high[:-batch], b])
+
+
+def cell_budget(entries: int, cells: int) -> int:
+    """Scale a default budget down for cells of many `entries`, to bound the time."""
+    return max(cells // 50, min(cells, cells * SMALL_CELL // max(entries, 1)))
 
 
 def bisect(low: Array, high: Array, weights: Array, room: int = 0) -> tuple[Array, Array, Array]:

@@ -10,10 +10,10 @@ import scipy.optimize
 from ..base.arrays import Array
 from ..base.rounding import EPS
 from ..evaluation.enclosure import SystemEnclosure
+from ..evaluation.sweep import Supremum, Sweep
 from ..numerics.mu import Blocks, upper_bounds
 from ..numerics.mu_scaling import best_scalings
 from .interconnection import Interconnection
-from .sweep import Supremum, Sweep
 
 # Each round adds the peaks that a proved sweep found to the frequencies that are optimised on.
 ROUNDS = 16
@@ -55,14 +55,16 @@ class LoopBound:
     @classmethod
     def of(cls, found: Supremum, scaling: Array | None = None, unit: float = 1.0) -> "LoopBound":
         """Divide `unit` by a supremum."""
-        radius, ceiling = (
-            unit / gain if gain else np.inf for gain in (found.upper, found.attained)
-        )
-        return cls(radius, found.omega, ceiling, found.peaks, scaling)
+        margin = found.reciprocal()
+        return cls(unit * margin.lower, found.omega, unit * margin.upper, found.peaks, scaling)
 
 
 def small_gain(link: Interconnection, factor: float, rtol: float, progress: bool) -> LoopBound:
-    """Bound the radius by Proposition 1 or 5; `factor` is the gain of a delay's perturbation."""
+    """Bound the radius by Proposition 1 or 5; `factor` is the gain of a delay's perturbation.
+
+    Perturbations of size `r` close the loop around `G` with a gain of at most `r`. By the small gain
+    theorem it is stable while ``r sup ||D G D^-1|| < 1``, here for the `D` of `_factorisation`.
+    """
     scaling, enclosure = _factorisation(link), SystemEnclosure(link.differentiated(factor))
     found = Sweep(enclosure, link.blocks, rtol, scaling).run(_first_look(link), progress=progress)
     return LoopBound.of(found, scaling)
@@ -91,7 +93,9 @@ def _samples(link: Interconnection, omega: Array, factor: float) -> Array:
 def scaled(link: Interconnection, factor: float, rtol: float, progress: bool) -> LoopBound:
     """Bound the radius by Proposition 2, or Proposition 5 with its scalings.
 
-    The scaling is real, so that it serves negative frequencies too. A grid only picks it.
+    The inequality is that of `small_gain`, for the best constant `D`: such a scaling commutes with
+    a perturbation that varies in time. It is real, so that it serves negative frequencies too. A
+    grid only picks it, and a sweep proves each round's radius.
     """
     blocks, enclosure = link.blocks, SystemEnclosure(link.differentiated(factor))
     scaling, omega = _factorisation(link), _first_look(link)
@@ -108,16 +112,16 @@ def scaled(link: Interconnection, factor: float, rtol: float, progress: bool) ->
         scaling = best_scalings(
             samples[None], blocks, scaling, rtol=rtol * SCALING_SHARE, real=True
         )
-        # In the axes of the scaling it is diagonal, and does not inflate entrywise enclosures.
+        # In the axes of the scaling it is diagonal, and does not inflate entrywise remainders.
         axes, diagonal = _principal_axes(link, scaling[0].real)
         turned = SystemEnclosure(link.in_channel_basis(axes).differentiated(factor))
         sweep = Sweep(turned, blocks, rtol, np.diag(diagonal)[None])
         found = sweep.run(omega, progress, useless=1 / best.radius if best.radius else np.inf)
         best = max(best, LoopBound.of(found, scaling), key=lambda bound: bound.radius)
-        if 0 < found.attained < sweep.useless and found.upper > found.attained * (1 + 2 * rtol):
+        if 0 < found.lower < sweep.useless and found.upper > found.lower * (1 + 2 * rtol):
             # The cells ran out, and would again.
-            return replace(best, ceiling=max(best.ceiling, 1 / found.attained))
-        if found.attained <= blocks.norms(samples, scaling).max() * (1 + rtol * SCALING_SHARE):
+            return replace(best, ceiling=max(best.ceiling, 1 / found.lower))
+        if found.lower <= blocks.norms(samples, scaling).max() * (1 + rtol * SCALING_SHARE):
             break
     return best
 
@@ -139,7 +143,12 @@ def _worst_frequencies(link: Interconnection, found: Supremum) -> Array:
 
 
 def structured(link: Interconnection, factor: float, rtol: float, progress: bool) -> LoopBound:
-    """Bound the static radius by Proposition 3 or 6, with the scaling bound on mu."""
+    """Bound the static radius by Proposition 3 or 6, with the scaling bound on mu.
+
+    A constant change `d` of a delay adds the factor ``exp(-j omega d) - 1``, of modulus at most
+    ``omega |d|``. So no root reaches the axis while ``r ||D G D^-1|| < 1`` at every frequency, each
+    with a `D` of its own.
+    """
     sweep = Sweep(SystemEnclosure(link.differentiated(factor)), link.blocks, rtol)
     bound = LoopBound.of(sweep.run(_first_look(link), progress=progress))
     if bound.radius >= bound.ceiling * (1 - 2 * rtol) or link.blocks.size == 1:
@@ -151,6 +160,10 @@ def structured(link: Interconnection, factor: float, rtol: float, progress: bool
 def implicit(link: Interconnection, factor: float, rtol: float, progress: bool) -> LoopBound:
     """Bound the static radius by Proposition 4 or 7: find a large `alpha` with ``F(alpha) < 1``.
 
+    `F` is the supremum of the scaled norm with the factors of `Interconnection.implicit_rows`.
+    They are concave in `alpha` and vanish with it, so ``F(c alpha) <= c F(alpha)`` for ``c >= 1``,
+    and the radius is ``alpha / F(alpha)``.
+
     A few frequencies propose `alpha`, and a sweep proves it or shows a frequency to add.
     """
     omega, margin, previous = _first_look(link), SCALING_SHARE * rtol, np.inf
@@ -159,16 +172,14 @@ def implicit(link: Interconnection, factor: float, rtol: float, progress: bool) 
         sweep = Sweep(link.enclosure, link.blocks, rtol, rows=partial(link.implicit_rows, radius))
         found = sweep.run(omega, progress)
         if found.upper < 1:
-            # F(c alpha) <= c F(alpha) for c >= 1, so the room that is left can be used.
             return LoopBound.of(found, unit=radius)
         if found.limit >= 1 and not link.is_proper:
             return LoopBound(0.0, np.inf, 0.0, found.peaks)
         omega = np.union1d(omega, _worst_frequencies(link, found))
-        unresolved = 1 - found.attained / found.upper
+        unresolved = 1 - found.lower / found.upper
         if previous / 2 < found.upper - 1 < rtol:
-            margin += 1.5 * (
-                found.upper - 1
-            )  # a finer grid did not help: the scalings are at fault
+            # A finer grid did not help: the scalings are at fault.
+            margin += 1.5 * (found.upper - 1)
         previous = found.upper - 1
         margin = min(max(margin * (1 if attempt < PATIENCE else 3), 1.5 * unresolved), 0.9)
     return LoopBound(0.0, found.omega, radius, found.peaks)

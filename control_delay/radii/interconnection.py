@@ -112,8 +112,9 @@ class Interconnection:
     def implicit_rows(self, radius: float, omega: Array, half: Array | float = 0.0) -> TaylorModel:
         """Bound the factors on the rows in equations (24) and (35), within `half` of each `omega`.
 
-        They are concave in the frequency, so a tangent lies above them; and to enlarge the rows of
-        a block can only enlarge a scaled norm.
+        For ``|d| <= w radius``, ``|exp(-j omega d) - 1| <= 2 sin(min(omega w radius, pi) / 2)``; the
+        rows of a matrix get `radius`. These factors are concave in the frequency, so a tangent lies
+        above them; and to enlarge the rows of a block can only enlarge a scaled norm.
         """
         is_delay = self.row_weights[:, None] > 0
         rate = np.where(is_delay, self.row_weights[:, None], 1.0) * radius / 2

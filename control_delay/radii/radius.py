@@ -25,7 +25,8 @@ from .result import GainCurve, StabilityRadius, describe
 from .witness import local_witness
 
 # The gain of a delay's perturbation per unit of its size: Lemma 1, Remark 3 and equation (17) of
-# Michiels, Fridman and Niculescu 2007.
+# Michiels, Fridman and Niculescu 2007. For |d(t)| <= 1, the integral of a signal from t - d(t) to t has
+# an L2 gain of at most sqrt(7 / 4); of at most one if t - d(t) never falls, as for a constant d.
 OPERATOR_GAIN = {"dynamic": float(np.sqrt(7 / 4)), "monotone": 1.0, "static": 1.0}
 
 # Where the box search only supplies the upper end, it gets this many cells.
@@ -153,8 +154,7 @@ def _check_applies(method: str, kind: str, links: list[Interconnection], size: i
         raise LimitError(
             f"G has {size} rows or columns, and method {method!r} takes at most {limit}; "
             f"'small_gain' takes {MAX_SMALL_GAIN_SIZE}, and 'exact' has no such limit. "
-            "Weights of low rank in "
-            "NormBounded, or fewer moving delays, make G smaller"
+            "Weights of low rank in NormBounded, or fewer moving delays, make G smaller"
         )
 
 

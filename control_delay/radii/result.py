@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..base.arrays import Array
 from ..base.checks import as_delays
@@ -66,29 +67,83 @@ class StabilityRadius(Bound):
 
     Attributes
     ----------
+    lower, upper : float
+        Stability is proved for all changes below `lower`; one of size `upper` destroys it.
+    method : str
+        The method that gave `lower`.
+    witness : Witness or None
+        The constant change of size `upper`, where one was found.
     omega : float
         The frequency that limits the safe end. It may be infinite, and is NaN if nothing does.
+
+    See Also
+    --------
+    DelayStateSpace.stability_radius : Returns this class.
+    Bound : The members that all brackets share.
+
+    Examples
+    --------
+    >>> radius = cd.DelayStateSpace(0, -1, 1.0).stability_radius()
+    >>> round(radius.lower, 4), round(radius.omega, 4)
+    (0.5708, 1.0)
     """
 
     omega: float = np.nan
     _curves: tuple[GainCurve, ...] = ()
 
-    def curve(self, omega: Array) -> Array:
+    def curve(self, omega: ArrayLike) -> Array:
         """Return the method's gain at each frequency; its peak is one over the radius.
 
         The exact method has no such curve, and gives that of ``"mu"``, which lies higher.
+
+        Parameters
+        ----------
+        omega : array_like
+            Non-negative frequencies.
+
+        Returns
+        -------
+        ndarray
+            The gain at each frequency: the largest over the loops of the system.
+
+        See Also
+        --------
+        plot : Draws this curve.
+
+        Examples
+        --------
+        >>> radius = cd.DelayStateSpace(0, -1, 1.0).stability_radius(method="mu")
+        >>> (radius.lower * radius.curve([radius.omega])).round(3)
+        array([1.])
         """
-        omega = as_delays(omega, "omega")
-        return np.max([0 * omega, *(curve(omega, self.method) for curve in self._curves)], axis=0)
+        points = as_delays(omega, "omega")
+        return np.max([0 * points, *(curve(points, self.method) for curve in self._curves)], axis=0)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw `curve`, the level that gives the radius, and the witness. Returns the axes."""
+        """Draw `curve`, the level that gives the radius, and the witness.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        See Also
+        --------
+        curve : The values that are drawn.
+
+        Examples
+        --------
+        >>> ax = cd.DelayStateSpace(0, -1, 1.0).stability_radius("dynamic").plot()
+        """
         marks = np.array([self.omega, np.nan if self.witness is None else self.witness.omega])
         marks = marks[np.isfinite(marks) & (marks > 0)]
-        grids = [Interconnection(curve.plant).grid for curve in self._curves] or [
-            np.array([0.1, 10])
-        ]
-        ends = np.concatenate([*grids, marks / 5, marks * 5])
+        grids = [Interconnection(curve.plant).grid for curve in self._curves]
+        ends = np.concatenate([*(grids or [np.array([0.1, 10])]), marks / 5, marks * 5])
         peaks = [
             curve.bound.peaks[:CURVE_POINTS] for curve in self._curves if curve.bound is not None
         ]

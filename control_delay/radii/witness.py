@@ -36,10 +36,8 @@ def local_witness(
         for start in _starts(link, descent, peaks, known):
             if (found := descent.run(*start, best)) is not None and descent.size(found[0]) < best:
                 change, omega = found
-                best, witness = (
-                    descent.size(change),
-                    Witness(descent.delays(change), omega, change.Delta),
-                )
+                best = descent.size(change)
+                witness = Witness(descent.delays(change), omega, change.Delta)
     return best * (1 + WITNESS_ROUNDING), witness
 
 

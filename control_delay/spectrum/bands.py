@@ -22,6 +22,9 @@ def candidate_bands(
 ) -> tuple[Array, Array]:
     """Cover ``[0, omega_max]`` by cells, less those on which the loop's mu is proved below one.
 
+    If ``||D G D^-1|| < 1`` on a cell, for the loop matrix `G` and a scaling that commutes with the
+    phasors `Z`, then ``rho(G Z) < 1`` and ``I - G Z`` is regular for all phases.
+
     A search over several delays costs a power of their number per cell; this test costs one cell.
     """
     (p, m), sizes = enclosure.model.D.shape, enclosure.model.channels

@@ -19,14 +19,6 @@ NEWTON_STARTS = 6
 # Derivatives are read off the slopes of cells of this relative size.
 PROBE = 1e-4
 
-# Up to this size a cell costs numpy's overhead; the default budget shrinks for larger ones.
-SMALL_CELL = 2_000
-
-
-def cell_budget(enclosure: SystemEnclosure, cells: int) -> int:
-    """Scale a default budget down for large systems, to bound the time."""
-    return max(cells // 50, min(cells, cells * SMALL_CELL // max(enclosure.entries, 1)))
-
 
 def project(
     enclosure: SystemEnclosure,
@@ -83,11 +75,14 @@ def search_phases(
 ) -> Bracket:
     """Minimise a cost over the roots on the axis, with a free phase for each delay in `moving`.
 
-    Points are ``(omega, phases)`` with ``0 <= omega <= height`` and phases in ``[0, 2 pi]``, and
+    Points are ``(omega, phases)`` with ``0 <= omega <= omega_max`` and phases in ``[0, 2 pi]``, and
     ``cost(low, high)`` bounds the cost from below on boxes of them. The other delays keep their
     values. If there is no such root, the minimum is infinite. Costs from `enough` up are of no
     interest, and cells below the frequency `lowest` are given up, leaving their bounds.
     `bands` saves finding the `candidate_bands` again.
+
+    The lower end is the least ``cost(low, high)`` of the cells that `exclude_roots` did not clear.
+    The upper end is the cost at a root that `project` reached.
     """
     mix = np.eye(len(enclosure.model.tau))[moving]
     fixed = enclosure.model.tau * ~mix.any(axis=0)

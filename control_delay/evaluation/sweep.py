@@ -1,26 +1,35 @@
 """A proved supremum over frequency of a scaled norm, with fixed scalings or the best ones.
 
-One scaling serves a whole cell of frequencies, so the cell's enclosure bounds the scaled norm, and
-with it mu, between the grid points. The tail is a few more cells, in which the phases are free.
+For every scaling `D` that commutes with the blocks, ``mu(G) <= ||D G D^-1||``. One scaling serves a
+whole cell of frequencies, on which `Blocks.norm_bound` bounds the right side from the Taylor model of
+`G`. Above some frequency, `enclose_tail` gives such models for boxes of phases. The upper end is the
+largest bound of any cell or box. How the scalings were found does not matter to it.
+
+The unscaled norm has a search of its own in `norms.hinf`, on the same box search and the same tail.
+That one ranges over delays as well as frequency, and proves its lower end at a point. Here cells are
+intervals, so that each can start from its neighbour's scaling, and the lower end is an estimate, as
+no scaling is known to be the best.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.bracket import Bracket
 from ..base.rounding import EPS
-from ..evaluation.cells import Cells
-from ..evaluation.enclosure import SystemEnclosure
-from ..evaluation.grids import local_maxima
 from ..model.structure import connected_part, neutral_channels
 from ..numerics.batches import batch_size
-from ..numerics.box import Assessment, bisect, frequency_cells, minimize
+from ..numerics.box import Assessment, bisect, cell_budget, frequency_cells, minimize
 from ..numerics.mu import Blocks
 from ..numerics.mu_scaling import balancing, best_scalings
 from ..numerics.taylor import TaylorModel
-from ..spectrum.torus import cell_budget
+from .cells import Cells
+from .enclosure import SystemEnclosure
+from .grids import local_maxima
+from .tail import enclose_tail
 
 # A smooth peak is resolved this much better than asked, at little cost. After the given number of
 # cells the peak is taken to have a kink, and the tolerance asked for must do.
@@ -52,9 +61,9 @@ TAIL_CELLS = 1_500
 Rows = Callable[[Array, Array], TaylorModel]
 
 
-@dataclass(frozen=True)
-class Supremum:
-    """The gain is at most `upper` at all frequencies, and about `attained` at `omega`.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Supremum(Bracket):
+    """A bracket on the gain, whose `lower` end is about reached at `omega`, with what was seen.
 
     Attributes
     ----------
@@ -66,8 +75,6 @@ class Supremum:
         The frequencies of the local maxima that were seen, highest first.
     """
 
-    upper: float
-    attained: float
     omega: float
     limit: float
     at_infinity: Array
@@ -75,10 +82,11 @@ class Supremum:
 
 
 class Sweep:
-    """The search for the supremum of ``rows(omega) * loop.transfer``, scaled.
+    """The search for the supremum of ``rows(omega) * enclosure.transfer``, scaled.
 
     Without a fixed `scaling`, each cell gets its own, starting from that of the nearest frequency
     seen. ``rows(omega, half)`` bounds factors on the rows that do not fall with the frequency.
+    With `sharpen`, a smooth peak is resolved `SHARPER` than `rtol` asks.
     """
 
     def __init__(
@@ -88,15 +96,12 @@ class Sweep:
         rtol: float,
         scaling: Array | None = None,
         rows: Rows | None = None,
+        sharpen: bool = True,
     ) -> None:
-        self.enclosure, self.blocks, self.rtol, self.scaling, self.rows = (
-            enclosure,
-            blocks,
-            rtol,
-            scaling,
-            rows,
-        )
+        self.enclosure, self.blocks, self.rtol = enclosure, blocks, rtol
+        self.scaling, self.rows = scaling, rows
         self.kind = "best" if scaling is None and blocks.size > 1 else "fixed"
+        self.sharp_cells = SHARP_CELLS[self.kind] if sharpen else 0
         self.level, self.omega, self.limit, self.used = 0.0, 0.0, 0.0, 0
         self.seen, self.values, self.scalings = np.zeros(0), np.zeros(0), blocks.identity(0)
         self.floor = 0.0
@@ -107,28 +112,41 @@ class Sweep:
         enclosure, self.useless = self.enclosure, useless
         batch = min(BATCH, batch_size(enclosure.entries))
         count = 2 + int(np.log(FAR * enclosure.rate / enclosure.slow_rate) / np.log(RUNG))
-        self.frequency_bounds = enclosure.slow_rate * RUNG ** np.arange(count)
+        self.rungs = enclosure.slow_rate * RUNG ** np.arange(count)
         with np.errstate(all="ignore"):
             for part in np.array_split(grid, -(-len(grid) // batch)):
                 self._measure_cells(part[:, None], part[:, None], distance=FIRST_LOOK)
+            if self.kind == "best" and self._searched.size and self.values.size:
+                # A rough level is low, and would have the tail's phases resolved for nothing.
+                highest = self.seen[self.values.argmax()].reshape(1, 1)
+                self._measure_cells(highest, highest)
             self.tails = np.minimum.accumulate(self._tail_bounds())
         if self._target() < self.tails[-1] < np.inf:
-            self.floor = float(self.tails[-1]) * (
-                1 + self.rtol / 4
-            )  # no sweep can get below the tail
+            # No sweep can get below the bound on the tail.
+            self.floor = float(self.tails[-1]) * (1 + self.rtol / 4)
         top = min(int(np.count_nonzero(self.tails > self._target())), count - 1)
         lowest = min(grid[grid > 0].min(), enclosure.slow_rate)
         found = minimize(
             self._assess,
-            *frequency_cells(lowest, self.frequency_bounds[top]),
+            *frequency_cells(lowest, self.rungs[top]),
             rtol=SHARPER * self.rtol,
-            budget=cell_budget(enclosure, BUDGET[self.kind]),
+            budget=cell_budget(enclosure.entries, BUDGET[self.kind]),
             batch=batch,
             progress=progress,
         )
         upper = float(max(-found.lower, self.tails[top]))
         omega = self.omega if self.omega > AT_ZERO * lowest else 0.0
-        return Supremum(upper, self.level, omega, self.limit, np.array(self.limits), self._peaks())
+        return Supremum(
+            self.level,
+            upper,
+            converged=upper <= self.level * (1 + 2 * self.rtol),
+            cells=found.cells,
+            budget_spent=found.budget_spent,
+            omega=omega,
+            limit=self.limit,
+            at_infinity=np.array(self.limits),
+            peaks=self._peaks(),
+        )
 
     def _peaks(self) -> Array:
         """Return the highest frequency seen in each neighbourhood, where that is a local maximum."""
@@ -140,15 +158,14 @@ class Sweep:
 
     def _target(self) -> float:
         """The bound with which a cell is done."""
-        share = SHARPER if self.used < SHARP_CELLS[self.kind] else 0.9
+        share = SHARPER if self.used < self.sharp_cells else 0.9
         slack = share * self.rtol if self.level < self.useless else 1.0
         return max(self.level * (1 + slack), self.floor)
 
     def _record(self, value: float, omega: float) -> None:
         """Raise the level. A peak at zero or infinity is not displaced by one that only ties."""
-        if value > (
-            self.level if 0 < self.omega < np.inf else self.level * (1 + SHARPER * self.rtol)
-        ):
+        tie = 0.0 if 0 < self.omega < np.inf else SHARPER * self.rtol
+        if value > self.level * (1 + tie):
             self.omega = float(omega)
         self.level = max(self.level, float(value))
 
@@ -160,7 +177,8 @@ class Sweep:
 
     def _assess(self, low: Array, high: Array, best: float) -> Assessment:
         bounds = self._measure_cells(low, high)
-        rung = np.searchsorted(self.frequency_bounds, low[:, 0], side="right")
+        # The bound on the tail from a rung below a cell holds on that cell, too.
+        rung = np.searchsorted(self.rungs, low[:, 0], side="right")
         bounds = np.fmin(bounds, np.r_[np.inf, self.tails][rung])
         self.used += len(low)
         return Assessment(-bounds, 1.0 * ~(bounds <= self._target())[:, None], -self.level)
@@ -182,10 +200,8 @@ class Sweep:
         # Only what is near the top is worth its memory once the first cells are done.
         kept = (values > 0.5 * self.level) | (self.used < SHARP_CELLS["best"])
         order = np.argsort(np.r_[self.seen, middle[kept]])
-        self.seen, self.values = (
-            np.r_[self.seen, middle[kept]][order],
-            np.r_[self.values, values[kept]][order],
-        )
+        self.seen = np.r_[self.seen, middle[kept]][order]
+        self.values = np.r_[self.values, values[kept]][order]
         if self.kind == "best":
             self.scalings = np.concatenate([self.scalings, scalings[kept]])[order]
         return bounds
@@ -222,11 +238,9 @@ class Sweep:
         unsure = np.where(rtol > self.rtol / 4, rtol, 0.0)
         unsure += 2 * blocks.norms(padded - centers, scalings) / (values + EPS**16)
         values = np.minimum(values, np.where(norms > enough, norms, self.level)) / (1 + unsure)
-        bounds, scalings = (
-            np.fmin(before, after),
-            np.where((before < after)[:, None, None], start, scalings),
-        )
-        # A scaling that mixes channels inflates an entrywise rest, so wide cells may prefer none.
+        bounds = np.fmin(before, after)
+        scalings = np.where((before < after)[:, None, None], start, scalings)
+        # A scaling that mixes channels inflates an entrywise remainder; wide cells may prefer none.
         if (rough := np.flatnonzero((bounds > self._target()) & (excess > FIRST_LOOK))).size:
             diagonal = balancing(padded[rough, None], blocks)
             plain = blocks.norm_bound(gain.take(rough), diagonal)
@@ -234,20 +248,30 @@ class Sweep:
             bounds[rough[better]], scalings[rough[better]] = plain[better], diagonal[better]
         return bounds, values, scalings
 
-    def _tail_bounds(self) -> Array:
-        """Bound the gain above each of `frequency_bounds`, for all phases of the delays."""
-        model, bounds = self.enclosure.model, np.zeros(len(self.frequency_bounds))
+    @cached_property
+    def _searched(self) -> Array:
+        """The delays whose phases are searched in the tail: some that still act at infinity."""
+        model = self.enclosure.model
         direct = connected_part(model.select(states=[])).owner
-        free = np.unique(np.r_[direct, *(model.owner[group] for group in neutral_channels(model))])
-        mix = np.eye(len(model.tau))[free[:MAX_PHASES]]
+        neutral = [model.owner[group] for group in neutral_channels(model)]
+        return np.unique(np.r_[direct, *neutral])[:MAX_PHASES]
+
+    def _tail_bounds(self) -> Array:
+        """Bound the gain above each of the `rungs`, for all phases of the delays."""
+        model, bounds = self.enclosure.model, np.zeros(len(self.rungs))
+        mix = np.eye(len(model.tau))[self._searched]
         batch = min(BATCH, batch_size(self.enclosure.entries * 2 ** len(mix)))
         low, high, scalings = self._cover_phases(mix, batch)
-        cells, rungs = np.nonzero(np.ones((len(low), len(bounds))))
+        rungs, cells = np.nonzero(np.ones((len(bounds), len(low))))
         for first in range(0, len(cells), batch):
             cell, rung = cells[first : first + batch], rungs[first : first + batch]
-            gain = self._beyond(self.frequency_bounds[rung], low[cell], high[cell], mix)
+            gain = self._beyond(self.rungs[rung], low[cell], high[cell], mix)
             found = self.blocks.norm_bound(gain, scalings[cell])
             np.maximum.at(bounds, rung, np.where(np.isnan(found), np.inf, found))
+            done = (first + batch) // len(low)
+            if done and bounds[:done].min() <= self._target():
+                bounds[done:] = np.inf  # the bound from a lower rung serves them
+                break
         return bounds
 
     def _cover_phases(self, mix: Array, batch: int) -> tuple[Array, Array, Array]:
@@ -271,7 +295,7 @@ class Sweep:
         """Return bounds and scalings for the last rung on boxes of phases, and record the limit."""
         middle = (low + high) / 2
         centers = self._beyond(np.full(len(low), np.inf), middle, middle, mix).center
-        gain = self._beyond(np.full(len(low), self.frequency_bounds[-1]), low, high, mix)
+        gain = self._beyond(np.full(len(low), self.rungs[-1]), low, high, mix)
         start = np.repeat(self.scalings[-1:], len(low), axis=0) if len(self.scalings) else None
         bounds, values, scalings = self._measure(gain, centers, start)
         self._record(values.max(), np.inf)
@@ -280,12 +304,9 @@ class Sweep:
             self.limit = max(self.limit, float(values.max()))
         return bounds, np.broadcast_to(scalings, (len(low), *scalings.shape[1:]))
 
-    def _beyond(self, frequency_bounds: Array, low: Array, high: Array, mix: Array) -> TaylorModel:
-        """Enclose the gain above `frequency_bounds`, on boxes of the phases in `mix`, for all others."""
-        z = Cells.over_phases(low, high, 0 * self.enclosure.model.tau, mix).phasors
-        searched = mix.any(axis=0)
-        z = TaylorModel(z.center * searched, z.slopes, np.where(searched, z.remainder, 1.0))
-        gain = self.enclosure.transfer_beyond(frequency_bounds, z)
-        return (
-            gain if self.rows is None else gain * self.rows(np.full(1, np.inf), np.zeros(1)).center
-        )
+    def _beyond(self, omega: Array, low: Array, high: Array, mix: Array) -> TaylorModel:
+        """Enclose the gain above `omega`; the factors on the rows are largest at infinity."""
+        gain = enclose_tail(self.enclosure, omega, low, high, mix)
+        if self.rows is None:
+            return gain
+        return gain * self.rows(np.full(1, np.inf), np.zeros(1)).center
