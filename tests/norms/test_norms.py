@@ -167,7 +167,7 @@ def test_h2_norm_of_nearly_equal_delays_in_a_loop(second, lag):
 
 def test_an_h2_norm_that_has_not_settled_is_not_returned(monkeypatch):
     monkeypatch.setattr("control_delay.norms.averaging.SCALE_GAP", 1e12)
-    monkeypatch.setattr("control_delay.norms.h2.MAX_POINTS", 200_000)
+    monkeypatch.setattr("control_delay.norms.h2.MAX_QUADRATURE_POINTS", 200_000)
     with pytest.raises(cd.UndecidedError, match="not settled"):
         cd.norm((1 + e(100) + e(100 + 1e-8)) / (1e-8 * s + 1))
 
