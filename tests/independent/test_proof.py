@@ -20,7 +20,7 @@ s = ct.tf("s")
 @pytest.mark.parametrize("static", [0.5, 1])
 def test_enclosure_finds_a_resonance_that_eigenvalues_and_samples_miss(test, static, monkeypatch):
     monkeypatch.setattr(commensurate, "crossing_matrix", lambda _: np.zeros((1, 1)))
-    monkeypatch.setattr(LoopGain, "grid", lambda gain: np.array([0.0, gain.height]))
+    monkeypatch.setattr(LoopGain, "grid", lambda gain: np.array([0.0, gain.omega_max]))
 
     def loop(peak):
         mode = peak * 2e-3 * s / (s**2 + 2e-3 * s + 1e6)
