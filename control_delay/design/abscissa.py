@@ -2,7 +2,6 @@
 
 from concurrent.futures import Executor
 
-import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,6 +9,7 @@ from ..base.arrays import Array
 from ..base.results import format_up
 from ..model.realization import Realization
 from ..spectrum.roots import spectral_abscissa
+from ..system.aliases import Operand, System
 from ..system.core import DelayStateSpace
 from ..system.operands import to_model
 from .result import Design
@@ -23,12 +23,12 @@ OVERLOOKED = 1e-3
 
 
 def stabilize(
-    plant: DelayStateSpace | ct.StateSpace | ct.TransferFunction,
+    plant: System,
     order: int = 0,
     *,
     delay_margin: float | None = None,
     seed: int = 0,
-    initial: DelayStateSpace | ct.StateSpace | ct.TransferFunction | ArrayLike | None = None,
+    initial: Operand | None = None,
     mask: ArrayLike | None = None,
     max_gain: float | None = None,
     restarts: int = 8,

@@ -4,7 +4,6 @@ import contextlib
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
-import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,6 +14,7 @@ from ..base.results import format_up
 from ..evaluation.grids import response_grid
 from ..model.realization import Realization
 from ..norms.hinf import peak_gain
+from ..system.aliases import Operand, System
 from ..system.core import DelayStateSpace
 from ..system.operands import to_model
 from .peaks import SampledPeak
@@ -36,14 +36,14 @@ TINY = 1e-100
 
 
 def hinf_tune(
-    P: DelayStateSpace | ct.StateSpace | ct.TransferFunction,
+    P: System,
     nmeas: int,
     ncon: int,
     order: int = 0,
     *,
     delay_margin: float | None = None,
     seed: int = 0,
-    initial: DelayStateSpace | ct.StateSpace | ct.TransferFunction | ArrayLike | None = None,
+    initial: Operand | None = None,
     mask: ArrayLike | None = None,
     max_gain: float | None = None,
     restarts: int = 4,

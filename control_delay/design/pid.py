@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Literal
 
-import control as ct
 import numpy as np
 
 from ..base.checks import as_choice, as_number, as_positive
@@ -12,6 +11,7 @@ from ..model import algebra
 from ..model.realization import Realization
 from ..norms.hinf import peak_gain
 from ..spectrum.roots import is_stable
+from ..system.aliases import System
 from ..system.core import DelayStateSpace
 from ..system.operands import to_model
 from .check import MARGIN_RESERVE, input_delay_margin, read_delay_margin, require_tunable
@@ -31,7 +31,7 @@ MAX_CHECKS = 5
 
 
 def pid_tune(
-    plant: DelayStateSpace | ct.StateSpace | ct.TransferFunction,
+    plant: System,
     kind: Literal["p", "pi", "pid", "P", "PI", "PID"] = "pi",
     *,
     max_sensitivity: float = 1.4,

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,7 +14,7 @@ from ..base.results import Bound
 from ..model.realization import Realization
 from ..plotting.region import plot_region
 from ..spectrum.roots import is_stable
-from ..system.core import DelayStateSpace
+from ..system.aliases import System
 from ..system.operands import to_model
 from .boundary import DDecomposition, with_terms
 from .check import input_delay_margin, require_tunable
@@ -168,7 +167,7 @@ class PIDRegion:
 
 
 def pid_region(
-    plant: DelayStateSpace | ct.StateSpace | ct.TransferFunction,
+    plant: System,
     kd: float = 0.0,
     *,
     filter_time: float = 0.0,

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -12,13 +11,14 @@ from ..model import algebra
 from ..model.realization import Realization
 from ..model.sizes import require_room
 from ..spectrum.roots import is_stable, spectral_abscissa
+from ..system.aliases import Operand
 from ..system.core import DelayStateSpace
 from ..system.operands import to_expression, to_typed
 
 
 def smith_predictor(
-    controller: DelayStateSpace | ct.StateSpace | ct.TransferFunction | ArrayLike,
-    model: DelayStateSpace | ct.StateSpace | ct.TransferFunction | ArrayLike,
+    controller: Operand,
+    model: Operand,
     tau: ArrayLike | Mapping[str, float],
     *,
     delay_name: str = "model",
