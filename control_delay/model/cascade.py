@@ -45,8 +45,8 @@ def from_fraction(numerator: Array, denominator: Array) -> Realization:
     if len(denominator) <= 3:
         return _chain(numerator / denominator[0], [denominator / denominator[0]])
     # A pole within a conversion's rounding of the axis stays in the companion form, which shows that.
-    poles = typed_roots(denominator)
-    if poles is not None and not np.array_equal(poles, typed_poles(denominator)):
+    poles, snapped = typed_roots(denominator), typed_poles(denominator)
+    if poles is None or snapped is None or not np.array_equal(poles, snapped):
         poles = None
     return in_a_row([part for _, part in as_sections(numerator, denominator, poles)])
 
