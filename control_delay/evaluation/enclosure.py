@@ -37,8 +37,9 @@ SLOW_POLE = 0.03
 # A search that brings this many cells at once is worth a second attempt at each.
 LARGE_SEARCH = 100
 
-# The modal form may place a root while the bound on its relative error is below this.
-MODAL_ROOT_ERROR = 1e-10
+# The modal form may place a root while the bound on its relative error is below this, per state.
+# The bound adds the worst case of every mode, so it outgrows the true error as they grow in number.
+MODAL_ROOT_ERROR = 5e-12
 
 
 class _Shared:
@@ -269,7 +270,7 @@ class SystemEnclosure:
         # A change dG moves log f by trace(inverse dG z), and a root by that over f'/f.
         error = self.modes.rounding(np.abs(gaps))[:, p:, m:] * np.abs(z)
         shift = np.einsum("bij,bji->b", np.abs(inverse), error) / np.abs(values)
-        return np.where(shift <= MODAL_ROOT_ERROR * np.abs(s), values, np.nan)
+        return np.where(shift <= MODAL_ROOT_ERROR * self.model.order * np.abs(s), values, np.nan)
 
     def gain_bound(self, s: Array, step: Array) -> Array:
         """Bound the delay-free matrix from `w` to `z`, entrywise, on segments.
