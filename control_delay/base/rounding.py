@@ -2,6 +2,9 @@
 
 Proofs here are in floating point, not in interval arithmetic. An allowance is a few times the error
 that its operation makes in practice, and is relative to the terms of that operation.
+
+Two things get no allowance of their own: a product of two rounding errors, and the rounding in adding
+up a bound from non-negative terms. Both change a bound by a few `EPS` of itself.
 """
 
 import sys
@@ -22,6 +25,9 @@ SCHUR_ROUNDING = 1e-13
 
 # A contraction must shrink some vector by this share, which rounding cannot hide in any entry.
 CONTRACTION_MARGIN = 1e-10
+
+# A norm that is bounded through powers of a matrix: three products, each of an order up to hundreds.
+NORM_ROUNDING = 1e3 * ROUNDING
 
 # What was typed
 
@@ -76,6 +82,13 @@ UNIT_RADIUS = 1 - SCHUR_ROUNDING
 
 # An eigenvalue of a loop whose closest approach is within this distance of the circle touches it.
 TOUCHING = SCHUR_ROUNDING
+
+# An eigenvalue that stays on the circle from zero frequency on is assumed not to cross there: no
+# enclosure tells a gain of one from one just above. The assumption is dropped, and the sweep gives up,
+# once the modulus exceeds one by this much plus so many times its remainder. These two are a
+# convention on what was typed as one, and are not derived.
+EXCESS_AT_ZERO = 100 * TOUCHING
+REMAINDERS_AT_ZERO = 8
 
 # A gain this close to one is one. Where rounding moves it by more, up to BLURRED_GAIN, that is used.
 UNIT_GAIN = 2 * SCHUR_ROUNDING

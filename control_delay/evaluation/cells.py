@@ -25,7 +25,7 @@ class Cells:
         ``(cells, parameters, delays)``: the angle by which each parameter turns each phasor.
     nearness
         ``(cells, parameters)``: how far each parameter goes towards the nearest pole or root, as a
-        share of the way. It only guides bisection, and `Loop` fills it in.
+        share of the way. It only guides bisection, and `SystemEnclosure` fills it in.
     """
 
     s: Array
@@ -58,6 +58,14 @@ class Cells:
         """Take boxes in ``(omega, shifts)``, with phasors ``exp(-j omega (tau + shifts @ mix))``.
 
         With `pade`, the delays that move are replaced by that approximant.
+
+        The product ``x = omega * delay`` is its value at the middle, plus a part that is linear in `t`
+        (`turns`), plus the product of the two deviations, which is at most `phase_error`. For the
+        approximant's lag `f` and ``|d| <= reach``, Taylor's theorem gives ::
+
+            |f(x + d) - f(x) - f'(x) d| <= curvature reach^2 / 2,
+
+        and ``f'(x)`` multiplies both parts of `d`.
         """
         middle, half = (low + high) / 2, (high - low) / 2
         omega, delays = middle[:, :1], tau + middle[:, 1:] @ mix
@@ -68,10 +76,9 @@ class Cells:
         lag = omega * delays
         if pade is not None:
             moves, reach = mix.any(axis=0), np.abs(turns).sum(axis=1) + phase_error
-            phase_error = np.where(
-                moves, pade.stretch * phase_error + pade.curvature * reach**2 / 2, phase_error
-            )
-            turns = turns * np.where(moves, pade.slope(lag), 1.0)[:, None]
+            slope = np.where(moves, pade.slope(lag), 1.0)
+            curved = pade.curvature * reach**2 / 2 + pade.rounding
+            turns, phase_error = turns * slope[:, None], phase_error * slope + moves * curved
             lag = np.where(moves, pade.lag(lag), lag)
         phasors = TaylorModel.exponential(-1j * lag, -1j * turns, phase_error)
         return cls(1j * middle[:, 0], 1j * half[:, 0], phasors, np.abs(turns))
@@ -88,7 +95,8 @@ class Cells:
     def weights(self, slopes: Array, remainder: Array) -> Array:
         """Share out the error bound of a Taylor model among the parameters, to choose a side to bisect.
 
-        `slopes` is the size of each parameter's slope, and `remainder` the size of the enclosure's rest.
+        `slopes` is the size of each parameter's slope, and `remainder` that of the remainder.
+        Any weights are sound.
         """
         turns = self.turns.max(axis=2, initial=0.0)
         if self.nearness is None:
@@ -96,7 +104,7 @@ class Cells:
         else:
             turns += np.nan_to_num(self.nearness)
         turns = np.fmin(turns, 1 / EPS) + EPS**2
-        # The rest is of second order, and comes from the parameters that turn furthest. What the
+        # The remainder is of second order, and comes from the parameters that turn furthest. What the
         # slopes account for stays with them, so that a delay without effect is hardly ever split.
         unexplained = np.maximum(remainder - 2 * slopes.sum(axis=1) * turns[:, 1:].sum(axis=1), 0.0)
         weights = slopes + 0.05 * turns * slopes.sum(axis=1, keepdims=True)

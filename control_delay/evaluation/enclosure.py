@@ -7,11 +7,10 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 
 from ..base.arrays import Array
 from ..base.graph import cycles
-from ..base.rounding import ROUNDING
+from ..base.rounding import EPS, ROUNDING
 from ..model.realization import Realization
 from ..model.structure import conditioned, typical_rate
 from ..numerics.batches import in_batches
@@ -24,6 +23,8 @@ from .characteristic import CharacteristicMatrix
 from .evaluator import DIRECT_STATES
 from .modes import FAIR_NOISE, SECOND_OPINION_STATES, Modes
 from .operators import Operators
+
+# The constants below choose between enclosures that all hold; none of them affects soundness.
 
 # Poles this close to the swept line, relative to their size, would force tiny cells. Up to
 # MAX_KEPT of them stay in the matrix as states, and those closer than ALWAYS_KEPT always do.
@@ -54,15 +55,18 @@ class _Shared:
 
     @cached_property
     def modes(self) -> Modes:
+        """The modal form, in a basis of each delay's channels that makes its `Dzw` triangular.
+
+        Such a basis commutes with the delays, so the closed loop is the same.
+        """
         model, opened = self.model, self.model.opened()
-        Z = np.eye(model.nchannels, dtype=complex)
+        modes = Modes.of(opened.A, opened.B, opened.C, opened.D)
+        Z, is_turned = np.eye(model.nchannels, dtype=complex), False
         for k in np.unique(model.owner):
             own = np.ix_(*[np.flatnonzero(model.owner == k)] * 2)
             if any(len(cycle) > 1 for cycle in cycles(model.Dzw[own])):
-                Z[own] = Triangular.of(model.Dzw[own]).V
-        left = scipy.linalg.block_diag(np.eye(model.noutputs), np.linalg.inv(Z))
-        right = scipy.linalg.block_diag(np.eye(model.ninputs), Z)
-        return Modes.of(opened.A, opened.B @ right, left @ opened.C, left @ opened.D @ right)
+                Z[own], is_turned = Triangular.of(model.Dzw[own]).V, True
+        return modes.in_basis(Z, np.linalg.inv(Z), model.D.shape) if is_turned else modes
 
 
 class SystemEnclosure:
@@ -123,7 +127,7 @@ class SystemEnclosure:
 
     @cached_property
     def partition(self) -> tuple[Modes, Modes]:
-        """Return the modes kept as states, and the eliminated ones."""
+        """The modes kept as states, and the eliminated ones, `Modes.bordered` by those states."""
         modes = self.modes
         gaps = modes.poles - self.line
         closeness = np.abs(gaps.real) / np.maximum(np.abs(gaps), self.slow_rate)
@@ -133,58 +137,55 @@ class SystemEnclosure:
             closeness = np.minimum(closeness, np.abs(gaps) / self.slow_rate * NEAR_LINE / SLOW_POLE)
         near = np.argsort(closeness)[: min(MAX_KEPT, np.count_nonzero(closeness < NEAR_LINE))]
         kept = np.isin(modes.block, np.r_[modes.block[near], modes.block[closeness < ALWAYS_KEPT]])
-        return modes.select(kept), modes.select(~kept)
+        return modes.select(kept), modes.bordered(kept)
 
     def _enclose_all(
         self, cells: Cells, *basis: Array
     ) -> tuple[TaylorModel, TaylorModel, TaylorModel, TaylorModel]:
-        """Enclose `K`, `B`, `C`, `D` of the transfer matrix ``C K^-1 B + D``."""
-        near, far = (M.in_basis(*basis) if basis else M for M in self.partition)
-        k, z = len(near.poles), cells.phasors[:, self.model.owner]
-        P = far.enclose(cells.s, cells.step, cells.parameters)
-        if k:
-            P, z = _bordered(P, near, cells), _followed_by_ones(z, k)
-            self._add_leakage(P.remainder, far, cells)
-        return self._split(P, z)
+        """Enclose `K`, `B`, `C`, `D` of the transfer matrix ``C K^-1 B + D``.
 
-    def _add_leakage(self, remainder: Array, far: Modes, cells: Cells) -> None:
-        """Allow for the links that rounding leaves between the kept and the eliminated modes.
-
-        With `E` as in `Modes`, the kept states gain ``E R B`` as inputs and ``C R E`` as outputs.
+        The last rows of the bordered modes give ``s x`` for the kept states `x`. Subtracting ``s x``
+        makes them equations, and errs by less than ``EPS |s|`` beyond what they allow for.
         """
-        modes, (near, _) = self.modes, self.partition
-        k, kept = len(near.poles), np.isin(modes.block, near.block)
-        left, right = far.sizes(far.distances(cells.s, cells.step))
-        if modes.A_error is None:
-            into = np.outer(near.noise, far.noise)
-            out_of = into.T
-        else:
-            into, out_of = modes.A_error[kept][:, ~kept], modes.A_error[~kept][:, kept]
-        remainder[:, -k:, :-k] += 2 * into @ right
-        remainder[:, :-k, -k:] += 2 * left.mT @ out_of
+        near, far = self.partition
+        far = far.in_basis(basis[0], basis[1]) if basis else far
+        P, z = (
+            far.enclose(cells.s, cells.step, cells.parameters),
+            cells.phasors[:, self.model.owner],
+        )
+        if k := len(near.poles):
+            kept, z = np.arange(-k, 0), z.before_ones(k)
+            P.center[:, kept, kept] -= cells.s[:, None]
+            P.slopes[:, 0, kept, kept] -= cells.step[:, None]
+            P.remainder[:, kept, kept] += EPS * np.abs(cells.s[:, None])
+        return self._split(P, z)
 
     def _split(
         self, P: TaylorModel, z: TaylorModel
     ) -> tuple[TaylorModel, TaylorModel, TaylorModel, TaylorModel]:
-        """Partition a matrix from ``[u; w; kept states]`` to ``[y; z; kept states]``."""
+        """Partition a matrix from ``[u; w; kept states]`` to ``[y; z; kept states]``.
+
+        With ``w = g z`` for the operators `g`, ``(I - Pzw g) z = Pzu u`` and ``y = Pyw g z + Pyu u``.
+        The kept states count as channels with ``g = 1``, and with zero in place of `I`.
+        """
         p, m = self.model.D.shape
         identity = np.diag(np.arange(z.center.shape[2]) < self.model.nchannels) * 1.0
         return identity - P[p:, m:] * z, P[p:, :m], P[:p, m:] * z, P[:p, :m]
 
-    def _located(self, cells: Cells, slopes: Array) -> Cells:
-        """Tell the cells how near they are to poles and, by the `slopes` of a variation, to roots."""
+    def _located(self, cells: Cells, to_roots: Array) -> Cells:
+        """Tell the cells how near they are to poles, and to roots. This only guides bisection."""
         scale = np.maximum(np.abs(cells.s), self.slow_rate)
         if self.model.D.size or self.model.nchannels < self.model.order or not self.prefers_states:
             gaps = np.abs(cells.s[:, None] - self.partition[1].poles)
             scale = np.minimum(scale, gaps.min(axis=1, initial=np.inf))
-        nearness = _cycle_size(slopes)
+        nearness = to_roots.copy()
         nearness[:, 0] += np.abs(cells.step) / scale * bool(self.model.order)
         return replace(cells, nearness=nearness)
 
     def characteristic(self, cells: Cells, *basis: Array) -> TaylorModel:
         """Enclose the characteristic matrix in the channels, followed by the kept states.
 
-        A loop without inputs and outputs takes a `basis` of the channels for each cell, and its
+        A system without inputs and outputs takes a `basis` of the channels for each cell, and its
         inverse. It must not mix the channels of different delays.
         """
         return self._enclose_all(cells, *basis)[0]
@@ -197,7 +198,7 @@ class SystemEnclosure:
         """Return `transfer`, and the cells with their `nearness` filled in."""
         K, B, C, D = self._enclose_all(cells)
         T = self._sharpened(_closed(K, B, C, D), cells)
-        return T, self._located(cells, invert(K.center)[:, None] @ K.slopes)
+        return T, self._located(cells, _cycle_size(invert(K.center)[:, None] @ K.slopes))
 
     def _sharpened(self, T: TaylorModel, cells: Cells) -> TaylorModel:
         """In a search that has grown large, try keeping all states where the remainder prevails.
@@ -217,7 +218,10 @@ class SystemEnclosure:
         return T
 
     def transfer_beyond(self, frequency_bounds: Array, phasors: TaylorModel) -> TaylorModel:
-        """Enclose the transfer matrix from each of the `frequency_bounds`, maybe infinite, on."""
+        """Enclose the transfer matrix from each of the `frequency_bounds`, maybe infinite, on.
+
+        There the delay-free part is its feedthrough, with `tail_bound` as the remainder.
+        """
         D, remainder = self.modes.D, self.tail_bound(frequency_bounds)
         slopes = np.zeros((*phasors.slopes.shape[:2], *D.shape))
         P = TaylorModel(D + np.zeros_like(remainder), slopes, remainder)
@@ -242,9 +246,9 @@ class SystemEnclosure:
             Variation.of(self.characteristic(cells)) if in_channels else self.variation(cells)[0]
         )
         slopes, remainder = _cycle_size(variation.slopes), _cycle_size(variation.remainder)
-        return variation.is_nonsingular(), self._located(cells, 0 * variation.slopes).weights(
-            slopes, remainder
-        )
+        # The slopes already show the nearness of roots to `weights`.
+        located = self._located(cells, np.zeros(slopes.shape))
+        return variation.is_nonsingular(), located.weights(slopes, remainder)
 
     def log_derivative(self, s: Array) -> Array:
         """Return ``f'/f`` of the characteristic function; NaN exactly at a root."""
@@ -275,7 +279,8 @@ class SystemEnclosure:
     def gain_bound(self, s: Array, step: Array) -> Array:
         """Bound the delay-free matrix from `w` to `z`, entrywise, on segments.
 
-        Both `Modes.bound` and `Modes.enclose` include the rounding of the modal form.
+        It is the lesser of ``|G - D| + |D|``, from `Modes.bound`, and the size of `Modes.enclose`. Both
+        hold for the modal form itself as well as for the true system.
         """
         (p, m), modes = self.model.D.shape, self.modes
         coarse = modes.bound(modes.distances(s, step)) + np.abs(modes.D)
@@ -283,9 +288,10 @@ class SystemEnclosure:
         return np.fmin(coarse * (1 + ROUNDING), fine)[:, p:, m:]
 
     def tail_bound(self, frequency_bounds: Array, line: float | None = None) -> Array:
-        """Bound the strictly proper part of `modes` on ``|Im s| >= omega``, ``Re s >= line``.
+        """Bound ``|G - D|`` of `modes` on ``|Im s| >= omega``, ``Re s >= line``.
 
-        `Modes.bound` includes the rounding of the modal form.
+        There ``|Im(s - pole)| >= omega - |Im pole|`` and ``Re(s - pole) >= line - Re pole``. The parts
+        that are positive give a distance from each pole, for `Modes.bound`.
         """
         poles = self.modes.poles
         above = np.maximum(frequency_bounds[:, None] - np.abs(poles.imag), 0.0)
@@ -308,33 +314,3 @@ def _cycle_size(matrices: Array) -> Array:
     """Estimate the spectral radius of the entrywise moduli."""
     sizes = np.abs(matrices)
     return np.sqrt(np.einsum("...ij,...ji->...", sizes, sizes))
-
-
-def _bordered(P: TaylorModel, near: Modes, cells: Cells) -> TaylorModel:
-    """Append the kept states as rows ``0 = (T - s I) x + B [u; w]`` and as columns."""
-    k = len(near.poles)
-    center, slopes, remainder = (
-        np.zeros((*M.shape[:-2], M.shape[-2] + k, M.shape[-1] + k), M.dtype)
-        for M in (P.center, P.slopes, P.remainder)
-    )
-    center[:, :-k, :-k], slopes[..., :-k, :-k], remainder[:, :-k, :-k] = (
-        P.center,
-        P.slopes,
-        P.remainder,
-    )
-    center[:, :-k, -k:], center[:, -k:, :-k] = near.C, near.B
-    center[:, -k:, -k:] = np.diag(near.poles) + near.coupling - cells.s[:, None, None] * np.eye(k)
-    slopes[:, 0, -k:, -k:] = -cells.step[:, None, None] * np.eye(k)
-    remainder[:, :-k, -k:], remainder[:, -k:, :-k] = near.C_error, near.B_error
-    remainder[:, -k:, -k:] = 2 * np.outer(near.noise, near.noise)
-    if near.A_error is not None:
-        remainder[:, -k:, -k:] = np.minimum(remainder[:, -k:, -k:], 2 * near.A_error)
-    return TaylorModel(center, slopes, remainder)
-
-
-def _followed_by_ones(row: TaylorModel, count: int) -> TaylorModel:
-    center, slopes, remainder = (
-        np.concatenate([M, np.full((*M.shape[:-1], count), fill)], axis=-1)
-        for M, fill in ((row.center, 1.0), (row.slopes, 0.0), (row.remainder, 0.0))
-    )
-    return TaylorModel(center, slopes, remainder)

@@ -28,7 +28,6 @@ from .series import Series, convolve, transfer_series
 # has fallen where the sweep takes over.
 BANDS = (0.6, 0.4, 0.25, 0.1, 0.03, 1e-2, 1e-3, 1e-4, 1e-5)
 
-
 # Eigenvalues of ``G(0)`` from this modulus on are followed by series of their own.
 NEAR_CIRCLE = 0.99
 
@@ -74,7 +73,11 @@ def blurred(model: Realization, method: str) -> Outcome:
 
 
 def _row_sums(P: Series) -> list[Series]:
-    """Eliminate the clear pivots of ``I - P``, and return the sums of the rows that remain."""
+    """Eliminate the clear pivots of ``I - P``, and return the sums of the rows that remain.
+
+    ``I - P`` has no positive entry off its diagonal, and elimination with a positive pivot keeps that.
+    If the rows that remain have positive sums, it is a nonsingular M-matrix: ``rho(P) < 1``.
+    """
     gap = Series.exact(np.eye(P.terms.shape[1])) - P
     while (size := len(pivots := np.diag(gap.terms[0].real))) > 1:
         k = pivots.argmax()

@@ -1,6 +1,7 @@
 """Stability of one loop for all delays ``h * multiples`` (Su, Fong and Tseng 1992, corrected).
 
-Eigenvalues and samples only look for a crossing. Either verdict then needs an enclosure.
+Eigenvalues and samples only look for a crossing. Either verdict then needs an enclosure, from
+`confirm`, `boundary` or `phases`, so the constants here do not affect soundness.
 """
 
 from dataclasses import replace

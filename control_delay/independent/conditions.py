@@ -1,7 +1,9 @@
 """The left sides of the matrix-measure conditions, for a given weight.
 
 Each is a proved upper bound on the measure of ``A + sum_k z_k Ad_k`` over a family and all
-``|z_k| = 1``. They differ in how many of the terms stay together under one measure.
+``|z_k| = 1``. They differ in how many of the terms stay together under one measure. Terms are
+parted by ``measure(A + B) <= measure(A) + measure(B)`` and ``measure(B) <= ||B||``, and a convex hull
+is replaced by its vertices because a measure is convex.
 """
 
 from contextlib import suppress
@@ -12,7 +14,6 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.errors import LimitError
 from ..base.limits import MAX_VERTICES
-from ..base.rounding import ROUNDING
 from .family import Ball, Family
 from .measures import count_phases, maximize_measure, measure, metzler, norm
 
@@ -81,11 +82,13 @@ class _Evaluation:
         return np.abs(self.T) @ moduli @ np.abs(self.inverse)
 
     def _rounding(self) -> float:
-        """Bound what inverting the weight, applying it and taking measures lose to rounding."""
-        sizes = self._weighted_moduli(self.family.sizes.sum(axis=0))
-        sizes = sizes @ (np.abs(self.T) @ np.abs(self.inverse))
+        """Bound what inverting the weight, applying it and taking measures lose to rounding.
+
+        A measure moves by at most the norm of the error, and ``||.||_2 <= max(||.||_1, ||.||_inf)``.
+        """
         steps = self.family.order + self.family.slots + len(self.family.hulls)
-        return ROUNDING * steps * float(max(norm(sizes, 1), norm(sizes, np.inf)))
+        error = self.family.weighting_error(self.T, self.inverse, steps)
+        return float(max(norm(error, 1), norm(error, np.inf)))
 
     def _maximum(self, vertices: Array) -> float:
         found = maximize_measure(vertices, self.p, self.measures)
@@ -162,7 +165,14 @@ class _Evaluation:
         return np.diag(moduli.sum(axis=1 if self.p == 1 else 2).max(axis=0))
 
     def _ball_cover(self, ball: Ball) -> tuple[Array, float]:
-        """Return such a matrix for a ball, and a bound on the norm of its weighted members."""
+        """Return such a matrix for a ball, and a bound on the norm of its weighted members.
+
+        Those are ``L Delta R``. For the measure 2, twice their Hermitian part is at most
+        ``e L L* + R* R / e`` for any ``e > 0``; here ``e = ||R|| / ||L||``. For infinity, the moduli
+        in row `i` add up to at most ``||L_i||_1 ||R||_inf`` if ``||Delta||_inf <= 1``. If
+        ``||Delta||_2 <= 1``, to at most ``||L_i||_2`` times the summed lengths of the columns of `R`,
+        or times ``sqrt(n) ||R||_2``. The measure 1 is that of the transpose.
+        """
         left, right = self.T @ ball.D, ball.E @ self.inverse
         if self.p == 2:
             a, b = float(norm(left, 2)), float(norm(right, 2))

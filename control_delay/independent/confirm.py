@@ -15,6 +15,8 @@ from ..numerics.taylor import TaylorModel
 from ..spectrum.cut import CutLoop
 from .gain import LoopGain
 
+# These constants set the effort; none of them affects soundness.
+
 # The sweep has a budget of so many matrix entries (some seconds), within these numbers of cells.
 ENTRIES = 30_000_000
 FEWEST_CELLS = 3_000
@@ -54,7 +56,7 @@ def suspect_frequency(
         if poor.any() and enclosure.model.order <= DIRECT_STATES:
             G = _enclose_directly(enclosure.model, low[poor, 0], high[poor, 0])
             V = np.linalg.eig(np.nan_to_num(G.center, posinf=0.0, neginf=0.0))[1]
-            cleared[poor] = is_contraction(constant(V).solve(G @ V).size_bound())
+            cleared[poor] = is_contraction(TaylorModel.constant(V).solve(G @ V).size_bound())
         centers = np.abs(np.diagonal(M.center, 0, 1, 2)).max(axis=1)
         if (middles := (low + high)[~cleared & ~(centers < 1 - UNIT_GAIN), 0] / 2).size:
             suspects.extend(middles[gain(middles) >= 1 - UNIT_GAIN])
@@ -85,13 +87,7 @@ def _enclose_directly(model: Realization, low: Array, high: Array) -> TaylorMode
     identity = np.eye(model.order)
     s, step = (0.5j * part[:, None, None] * identity for part in (high + low, high - low))
     shifted = TaylorModel(s - model.A, step[:, None], np.zeros(s.shape))
-    return model.F @ shifted.solve(constant(model.H)) + model.Dzw
-
-
-def constant(matrices: Array) -> TaylorModel:
-    """Return the enclosure of an exact matrix, or of one for each cell, with one parameter."""
-    center = matrices.reshape(-1, *matrices.shape[-2:])
-    return TaylorModel(center, 0 * center[:, None], np.zeros(center.shape))
+    return model.F @ shifted.solve(TaylorModel.constant(model.H)) + model.Dzw
 
 
 def has_eigenvalue_beyond(M: TaylorModel, excess: Callable[[Array], Array]) -> bool:
@@ -107,7 +103,7 @@ def has_eigenvalue_beyond(M: TaylorModel, excess: Callable[[Array], Array]) -> b
         scale = scipy.linalg.lapack.zgebal(M.center[0], scale=1, permute=0)[3]
         M = M * (scale / scale[:, None])
         for V in np.linalg.eig(M.center[0])[1], scipy.linalg.schur(M.center[0], "complex")[1]:
-            turned = constant(V).solve(M @ V)
+            turned = TaylorModel.constant(V).solve(M @ V)
             D = np.diag(turned.center[0])
             E, values = np.abs(turned.center[0] - np.diag(D)) + turned.spread[0], excess(D)
             distances = np.abs(values[:, None] - values.max() * CURVES[:, None, None])

@@ -40,6 +40,21 @@ class ExactVerdict(Verdict):
     robust : bool
         Whether the system is stable for every delay and stays so under small changes of its
         matrices. It is False for ``x' = -x - x(t - tau)``, whose `stable` is True.
+
+    See Also
+    --------
+    DelayStateSpace.delay_independent_test : Returns it for delays that vary independently.
+    DelayStateSpace.commensurate_test : Returns it for delays in fixed ratios.
+
+    References
+    ----------
+    Su, Fong and Tseng (1992), Theorem 1, corrected. For `robust`, Fang (1997), Lemma 2.
+
+    Examples
+    --------
+    >>> verdict = cd.DelayStateSpace(-1, -1, 1).delay_independent_test()
+    >>> verdict.stable, verdict.robust
+    (True, False)
     """
 
     robust: bool = field(kw_only=True, default=False)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.rounding import ROUNDING
 from ..model.realization import Realization
 from ..model.uncertainty import Interval, NormBounded, Parametric, Polytope
 from .measures import as_norm
@@ -102,6 +103,16 @@ class Family:
     def vertex_bits(self) -> float:
         """The binary logarithm of the number of joint vertices of the hulls."""
         return float(sum(np.log2(len(hull)) for hull in self.hulls))
+
+    def weighting_error(self, T: Array, inverse: Array, steps: int) -> Array:
+        """Bound the error of ``T M inverse`` as ``T M T^-1``, for sums `M` over the slots.
+
+        ``T M T^-1 = T M inverse + (T M T^-1) (I - T inverse)``, so the error is at most
+        ``|T| |M| |inverse|`` times that residual. Each of `steps` terms in a sum adds `ROUNDING`.
+        """
+        residual = np.abs(np.eye(self.order) - T @ inverse)
+        residual += ROUNDING * steps * np.abs(T) @ np.abs(inverse)
+        return np.abs(T) @ self.sizes.sum(axis=0) @ np.abs(inverse) @ residual
 
     def scaled(self, factor: float) -> Family:
         """Multiply the uncertainty by a non-negative factor."""

@@ -73,7 +73,11 @@ class LoopGain:
         return with_points(np.unique(np.r_[0.0, steps]), resonant)
 
     def rounding_at_zero(self, phasors: Array | float = 1.0) -> float:
-        """Estimate how far rounding the data moves the gain at zero frequency, if that is near one."""
+        """Estimate how far rounding the data moves the gain at zero frequency, if that is near one.
+
+        This is a sample, not a bound. It only chooses between seeking a proof, seeking a counterexample
+        and giving up; `confirm` and `boundary` then prove either verdict.
+        """
         model, gain = self.enclosure.model, self(np.zeros(1), phasors)[0]
         if abs(gain - 1) > 1e-3:
             return UNIT_GAIN

@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 from itertools import product
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, is_singular
 from ..base.bracket import Bracket
@@ -16,7 +17,9 @@ from ..numerics.box import Assessment, minimize
 PHASE_TOLERANCE = 1e-7
 
 
-def matrix_measure(A: Any, p: Any = 2, T: Any = None) -> float:
+def matrix_measure(
+    A: ArrayLike, p: float | Literal["inf"] = 2, T: ArrayLike | None = None
+) -> float:
     """Return the measure (logarithmic norm) of `A` that the vector norm ``||T x||_p`` induces.
 
     It bounds the real parts of the eigenvalues, and the growth of every solution of ``x' = A x``:
@@ -27,8 +30,23 @@ def matrix_measure(A: Any, p: Any = 2, T: Any = None) -> float:
     A : (n, n) array_like
         Real or complex.
     p : {1, 2, inf}, optional
+        The vector norm; 2 by default.
     T : (n, n) or (n,) array_like, optional
         A nonsingular weight, real or complex, or the diagonal of one. The identity by default.
+
+    Returns
+    -------
+    float
+        For ``M = T A T^-1``: with ``p=2``, the largest eigenvalue of its Hermitian part. With ``p=inf``
+        (or 1), the largest sum over a row (or column) of the moduli, but the real part on the diagonal.
+
+    See Also
+    --------
+    DelayStateSpace.matrix_measure_test : Proves stability for every delay from such measures.
+
+    References
+    ----------
+    Y. Fang, "Robust stability of uncertain linear systems with multiple time delays", 1997.
 
     Examples
     --------
@@ -97,9 +115,13 @@ def count_phases(vertices: Array) -> int:
 def maximize_measure(vertices: Array, p: float, evaluations: int) -> Bracket:
     """Bound the measure of ``M[0] + sum_k z_k M[k]`` over all ``|z_k| = 1`` and each vertex `M`.
 
-    A measure is convex, so on a box of phases it exceeds its largest value at the corners by no more
-    than the arcs bulge beyond their chords. About `evaluations` measures are computed; if these do
-    not pay for the first boxes, the bound is one that ignores the phases.
+    An arc of length ``w <= pi`` stays within ``1 - cos(w / 2) = 2 sin(w / 4)^2`` of its chord. A measure
+    is convex, and ``measure(A + B) <= measure(A) + ||B||``. So on a box of phases it is at most ::
+
+        its largest value at the corners + sum_k 2 sin(w_k / 4)^2 ||M[k]||.
+
+    The caller allows for rounding. About `evaluations` measures are computed; if these do not pay for
+    the first boxes, the bound is one that ignores the phases.
     """
     direct, delayed = vertices[:, 0], vertices[:, 1:][:, vertices[:, 1:].any(axis=(0, 2, 3))]
     count, phases, order = delayed.shape[:3]
@@ -136,10 +158,13 @@ def maximize_measure(vertices: Array, p: float, evaluations: int) -> Bracket:
 
 
 def _bound_without_phases(direct: Array, delayed: Array, p: float) -> Array:
-    """Replace each ``z B`` by a constant matrix that adds at least as much to any measure."""
+    """Replace each ``z B`` by a constant matrix that adds at least as much to any measure.
+
+    For 1 and infinity that is ``|B|``. For 2, with ``B = U S V*``, expanding
+    ``(U - conj(z) V) S (U - conj(z) V)* >= 0`` shows ``z B + (z B)* <= U S U* + V S V*``.
+    """
     if p != 2:
         return measure(metzler(direct) + np.abs(delayed).sum(axis=1), p)
-    # With B = U S V*, the Hermitian part of z B is at most (U S U* + V S V*) / 2.
     U, S, Vh = np.linalg.svd(delayed)
     moduli = (U * S[..., None, :]) @ U.conj().mT + (Vh.conj().mT * S[..., None, :]) @ Vh
     return measure(direct + moduli.sum(axis=1) / 2, p)

@@ -2,7 +2,8 @@
 
 No root is on the axis, for any delay, if ``A(z) = A + H Z (I - Dzw Z)^-1 F`` with
 ``Z = diag(z^multiples)`` has no imaginary eigenvalue for ``|z| = 1``. That holds on an arc if one
-Hermitian `P` makes ``P A(z) + A(z)* P`` negative definite all along it.
+Hermitian `P` makes ``P A(z) + A(z)* P`` negative definite all along it: an eigenvector `v`
+has ``v* (P A + A* P) v = 2 Re(s) v* P v``, so ``Re s`` is not zero.
 """
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..model.structure import conditioned
 from ..numerics.box import subdivide
 from ..numerics.stacks import invert, spectral_norm
 from ..numerics.taylor import TaylorModel
-from .confirm import constant, has_eigenvalue_beyond
+from .confirm import has_eigenvalue_beyond
 from .gain import Outcome
 from .measures import measure
 
@@ -93,6 +94,12 @@ class _Sweep:
         return 1.0 - np.array(done)[:, None]
 
     def _settles(self, angle: float, half: float) -> bool:
+        """Prove that no eigenvalue meets the axis on an arc, or that one is right of it.
+
+        With ``P A(z) = P A + center + t slope + E``, the largest eigenvalue of the Hermitian part is
+        convex in `t`. So it is at most its larger value at ``t = -1, 1``, plus ``||E||``. `E` includes
+        `ROUNDING` of each of the `n` terms in the products with `P`. Any Hermitian `P` is sound.
+        """
         model = self.model
         T, U = scipy.linalg.schur(self.at(angle), output="complex")
         abscissa = np.diag(T).real.max()
@@ -108,7 +115,7 @@ class _Sweep:
         P = (P + P.conj().T) / 2
         if not np.isfinite(P).all():
             return False
-        center, slope, remainder = self._enclose(P @ model.H, angle, half)
+        center, slope, remainder = self._enclose(P, angle, half)
         sizes = np.abs(P) @ (np.abs(model.A) + np.abs(model.H) @ np.abs(model.F))
         remainder += ROUNDING * model.order * float(np.linalg.norm(sizes))
         ends = P @ model.A + center + np.array([-1, 1])[:, None, None] * slope
@@ -117,18 +124,23 @@ class _Sweep:
     def _is_unstable(self, angle: float) -> bool:
         """Prove that ``A(z)`` has an eigenvalue right of the axis."""
         model, turns = self.model, -1j * self.turns[None]
-        z, F = TaylorModel.exponential(angle * turns, 0 * turns[None]), constant(model.F)
+        z, F = (
+            TaylorModel.exponential(angle * turns, 0 * turns[None]),
+            TaylorModel.constant(model.F),
+        )
         if model.Dzw.any():
             F = (np.eye(model.nchannels) - z * model.Dzw).solve(F)
         return has_eigenvalue_beyond((z * model.H) @ F + model.A, np.real)
 
-    def _enclose(self, H: Array, angle: float, half: float) -> tuple[Array, Array, float]:
-        """Write ``H Z (I - Dzw Z)^-1 F`` on an arc as a center, a slope and the norm of a remainder."""
-        model, turns = self.model, -1j * self.turns[None]
+    def _enclose(self, P: Array, angle: float, half: float) -> tuple[Array, Array, float]:
+        """Write ``P H Z (I - Dzw Z)^-1 F`` on an arc as a center, a slope and a remainder's norm."""
+        model, turns, H = self.model, -1j * self.turns[None], P @ self.model.H
         z = TaylorModel.exponential(angle * turns, half * turns[None])
         if model.Dzw.any():
-            M = (z * H) @ (np.eye(model.nchannels) - z * model.Dzw).solve(constant(model.F))
-            return M.center[0], M.slopes[0, 0], float(spectral_norm(M.remainder)[0])
+            signals = (np.eye(model.nchannels) - z * model.Dzw).solve(TaylorModel.constant(model.F))
+            M, H_error = (z * H) @ signals, ROUNDING * np.abs(P) @ np.abs(model.H)
+            remainder = spectral_norm(M.remainder + H_error @ signals.size_bound())[0]
+            return M.center[0], M.slopes[0, 0], float(remainder)
         owned = [model.owner == k for k in np.unique(model.owner)]
         norms = spectral_norm(np.array([H[:, own] @ model.F[own] for own in owned]))
         remainder = norms @ [z.remainder[0, 0, own].max() for own in owned]

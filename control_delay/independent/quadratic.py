@@ -6,8 +6,9 @@ With ``P = T' T``, the measure of ``A + sum_k z_k H_k F_k`` is below `level` for
     [ H_1' P                                         Q_1        ]  > 0
     [ ...                                                   ... ]
 
-and for one delay only if. Uncertainty adds vertices or further columns. The level is bisected, and
-each solve works in the basis that the last one found, which keeps it well scaled.
+because ``2 Re x* P H z F x <= x* (P H Q^-1 H' P + F' Q F) x`` for ``|z| = 1``; and for one delay only
+if. Uncertainty adds vertices or further columns. The level is bisected, and each solve works in the
+basis that the last one found, which keeps it well scaled.
 """
 
 from dataclasses import dataclass
@@ -20,7 +21,6 @@ from ..base.arrays import Array, is_singular, rank_factors
 from ..base.errors import LimitError
 from ..base.limits import MAX_MEASURE_LMI_SIZE, MAX_POSING
 from ..base.results import Certificate
-from ..base.rounding import ROUNDING
 from ..numerics import lmi
 from .diagonal import balancing
 from .family import Family
@@ -189,12 +189,16 @@ class _Problem:
     @property
     def rounding(self) -> float:
         """A bound on what the change of basis loses to rounding, as a rate."""
-        T, inverse = np.abs(self.basis), np.abs(self.inverse)
-        sizes = T @ self.family.sizes.sum(axis=0) @ inverse @ (T @ inverse)
-        return ROUNDING * (self.family.order + self.family.slots) * float(norm(sizes, 2))
+        steps = self.family.order + self.family.slots
+        return float(norm(self.family.weighting_error(self.basis, self.inverse, steps), 2))
 
     def solve(self, level: float) -> Optimum | None:
-        """Find a weight for a level, and return it with the lowest level that it proves."""
+        """Find a weight for a level, and return it with the lowest level that it proves.
+
+        With `S` the Schur complement of a block at level zero, the block is definite if
+        ``2 level P + S > 0``: above the largest eigenvalue of the pencil ``(-S, 2 P)``. In the norm of
+        `P`, an error of the matrices grows by at most the root of its condition number.
+        """
         solution = lmi.solve(partial(self.inequalities, level), self.variables)
         if solution is None:
             return None

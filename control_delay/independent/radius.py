@@ -3,7 +3,8 @@
 This is Theorem 2 of Su, Fong and Tseng (1992), corrected. ``A(z; k)`` has an imaginary eigenvalue
 only if ``M(z; k) = A(z; k) (x) I + I (x) conj(A(z; k))`` is singular, and that matrix is
 ``M(z) + sum_j k_j M_j(z)``. So it is safe to have
-``|k| < 1 / max_z || [M^-1 M_1; ...; M^-1 M_p] ||``.
+``|k| < 1 / max_z || [M^-1 M_1; ...; M^-1 M_p] ||``: by the Cauchy-Schwarz inequality, the norm of
+``sum_j k_j M^-1 M_j`` is at most ``|k|`` times that of the stack, and so below one.
 """
 
 import numpy as np
@@ -96,7 +97,8 @@ def _exact_test(A: Array, Ad: list[Array], tau: Array) -> ExactVerdict:
 def _stacked_gain(terms: Array, turns: Array, low: Array, high: Array) -> tuple[TaylorModel, Cells]:
     """Enclose ``[M^-1 M_1; ...; M^-1 M_p]`` on arcs, in a unitary basis that makes it real.
 
-    `M` maps `X` to ``A X + X A*``, and so keeps the real space of Hermitian matrices.
+    `M` maps `X` to ``A X + X A*``, and so keeps the real space of Hermitian matrices. An error `e` of
+    a phasor changes ``Re z cosine + Im z sine`` by at most ``|e| hypot(cosine, sine)``.
     """
     n, count = terms.shape[2], len(terms) - 1
     cells = Cells.along(0.5j * (low + high)[:, 0], 0.5j * (high - low)[:, 0], turns)

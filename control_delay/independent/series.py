@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.rounding import ROUNDING
-from ..numerics.stacks import invert, is_contraction
+from ..numerics.stacks import invert, is_contraction, neumann_bound
 
 # A gain as flat as a Butterworth filter's of order n leaves one with the power 2 n, and the
 # remainder must be small beside that. This many terms serve up to order ten.
@@ -74,7 +74,8 @@ class Series:
     def inverse(self) -> Series:
         """Enclose the inverse of `K` by its Taylor polynomial `Y`.
 
-        With ``E = I - Y K``, the error ``K^-1 - Y`` is ``(I - E)^-1 E Y``.
+        With ``E = I - Y K``, the error ``K^-1 - Y`` is ``(I - E)^-1 E Y``. On ``0 <= t <= 1``, ``|E|``
+        is at most the sum `S` of its coefficients' sizes, and ``|(I - E)^-1| <= (I - S)^-1``.
         """
         identity, terms = np.eye(self.terms.shape[1]), np.zeros_like(self.terms)
         terms[0] = invert(self.terms[0])
@@ -86,13 +87,14 @@ class Series:
         if not is_contraction(largest := defect.sum(axis=0)):
             return Series(terms, np.full(terms.shape, np.inf))
         errors = _folded(convolve(defect, np.abs(terms), np.matmul))
-        return Series(terms, np.abs(invert(identity - largest)) @ errors)
+        return Series(terms, neumann_bound(largest, identity) @ errors)
 
     def moduli(self) -> Series:
         """Enclose an upper bound on the modulus of each entry.
 
         For any positive `u`, ``|f| <= u + (|f|^2 - u^2) / (2 u)``. Where `f` keeps away from zero, `u`
-        is the Taylor polynomial of ``|f|``. Elsewhere the moduli of the terms are added.
+        is the Taylor polynomial of ``|f|``, and ``u >= least > 0``. Elsewhere the moduli of the terms
+        are added. Both are bounds, so the choice between them does not affect soundness.
         """
         square = self * Series(self.terms.conj(), self.errors)
         root = np.zeros(self.terms.shape)
@@ -123,7 +125,8 @@ def transfer_series(A: Array, B: Array, C: Array, step: complex) -> Series:
         left.append(left[-1] @ ratio)
         total, term = total + np.abs(term), term @ ratio
     tail = np.abs(term @ A)
-    largest = 2 * np.abs(invert(np.eye(len(A)) - tail)) @ total  # doubled for its own rounding
+    # |R| <= total + tail |R|. It is doubled for the rounding in the powers, which is not followed.
+    largest = 2 * neumann_bound(tail, total)
     X, Y = Series.exact(*right[:TERMS]), Series.exact(*left[:TERMS])
     shift = Series.exact(np.zeros((1, 1)), np.full((1, 1), step))
     x = (Series.exact(B) + Series.factor(A) @ X - X * shift).sizes

@@ -24,6 +24,8 @@ from .boundary import blurred, clear_low_band
 from .confirm import reaches_one
 from .gain import NEAR_BOUNDARY, LoopGain, Outcome, within_rounding
 
+# These constants steer the search; none of them affects soundness.
+
 DEFAULT_BUDGET = 400_000
 
 # A cell of the sweep costs about as much as this many of the box search.
@@ -172,7 +174,10 @@ class _Search:
         return norms, scalings
 
     def _sweep(self, enclosure: SystemEnclosure, lowest: float, highest: float) -> Array:
-        """Return the ``(low, high)`` of the cells on which no scaling proves the gain below one."""
+        """Return the ``(low, high)`` of the cells on which no scaling proves the gain below one.
+
+        The others have ``rho(G Z) <= ||S G S^-1|| < 1`` for all phasors `Z`, by `Blocks.norm_bound`.
+        """
         opened, doubtful, used = SystemEnclosure(enclosure.model.opened()), [np.zeros((0, 2))], 0
         low, high = frequency_cells(lowest or min(enclosure.rate, highest) / 10, highest)
         low, high = np.maximum(low[high[:, 0] > lowest], lowest), high[high[:, 0] > lowest]

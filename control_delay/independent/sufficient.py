@@ -31,6 +31,21 @@ class MeasureVerdict(Verdict):
     ----------
     T : ndarray
         The weight under which `value` bounds the measure.
+
+    See Also
+    --------
+    DelayStateSpace.matrix_measure_test : Returns it.
+    matrix_measure : The measure of one matrix.
+
+    References
+    ----------
+    Y. Fang, "Robust stability of uncertain linear systems with multiple time delays", 1997.
+
+    Examples
+    --------
+    >>> verdict = cd.DelayStateSpace(-2, 1, 1).matrix_measure_test()
+    >>> print(verdict.stable, f"{verdict.value:.3f}", verdict.T.shape)
+    True -1.000 (1, 1)
     """
 
     T: Array = field(kw_only=True)
@@ -39,7 +54,12 @@ class MeasureVerdict(Verdict):
 def measure_test(
     family: Family, p: float, T: Array | None, condition: str, decay: Decay | None
 ) -> MeasureVerdict:
-    """Test a family under the weight `T`, or under the best weight if that is None."""
+    """Test a family under the weight `T`, or under the best weight if that is None.
+
+    A root with ``Re s >= 0`` is an eigenvalue of ``A + sum_k z_k Ad_k`` for some ``|z_k| <= 1``, so
+    ``Re s`` is at most the measure of that matrix. A measure is convex in `z`, and so largest where
+    ``|z_k| = 1``. A negative left side therefore excludes such roots, for every delay.
+    """
     claim = "stable for every delay" if decay is None else decay.claim
     claim += "" if family.is_certain else " and all of the uncertainty"
     side, T, certificate = _decide(_prepared(family, p, decay), p, T, condition)
@@ -55,7 +75,10 @@ def measure_test(
 def measure_margin(
     family: Family, p: float, T: Array | None, condition: str, decay: Decay | None
 ) -> Bound:
-    """Find the largest factor of the uncertainty up to which `measure_test` passes."""
+    """Find the largest factor of the uncertainty up to which `measure_test` passes.
+
+    The factor returned is one at which the test has passed; the root finder only proposes factors.
+    """
     claim = "stable for every delay" if decay is None else decay.claim
     family = _prepared(family, p, decay)
     # Under one weight the measures are convex in the factor. Under changing ones, nesting is needed.

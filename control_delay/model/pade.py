@@ -6,6 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from ..base.arrays import Array, frozen
+from ..base.rounding import ROUNDING
 
 
 @cache
@@ -47,8 +48,21 @@ class PadePhase:
 
     @property
     def curvature(self) -> float:
-        """A bound on the second derivative."""
-        return float(1.3 * (1 / self.poles.real**2).sum())
+        """A bound on the second derivative.
+
+        A pole ``-a + j b`` adds ``2 a / (a^2 + u^2)`` to the slope, with ``u = x - b``. The derivative
+        of that is largest in modulus at ``u^2 = a^2 / 3``, where it is ``3 sqrt(3) / (4 a^2)``.
+        """
+        return float(3 * np.sqrt(3) / 4 * (1 / self.poles.real**2).sum())
+
+    @property
+    def rounding(self) -> float:
+        """An allowance for the error of `lag`, which does not shrink with `x`.
+
+        It adds up `order` angles, doubled. Their poles are exact for a matrix within rounding of one
+        whose norm is about `order` times the smallest pole.
+        """
+        return 2 * ROUNDING * self.order**2
 
     def argument(self, lag: Array) -> Array:
         """Invert `lag`, for lags up to a full turn."""

@@ -28,6 +28,7 @@ ATTEMPTS: tuple[tuple[str, dict[str, Any]], ...] = (
 )
 
 # A minimised variable leaves no slack, so this much is demanded, and more if the check fails.
+# Only `holds` decides, so neither these nor the attempts affect soundness.
 MARGINS = (1e-8, 1e-6, 1e-4)
 
 
@@ -57,7 +58,13 @@ class Variable:
 def holds(
     inequalities: Inequalities, variables: Mapping[str, Variable], matrices: Matrices
 ) -> bool:
-    """Check that the matrices are of the right kind, and make each inequality definite."""
+    """Check that the matrices are of the right kind, and make each inequality definite.
+
+    By Weyl's inequality, an error of at most `noise` in each entry of a matrix of order `n` moves an
+    eigenvalue by at most ``n noise``. As the data have a norm near one, the terms of an entry are no
+    larger than the largest unknown or inequality. `noise` is `ROUNDING` of that for evaluating the
+    inequality, and as much again for its eigenvalues.
+    """
     for name, variable in variables.items():
         M = np.asarray(matrices.get(name, np.nan))
         columns = variable.rows if variable.columns is None else variable.columns
@@ -66,7 +73,6 @@ def holds(
         if variable.columns is None and not np.array_equal(M, M.T):
             return False
     built = [M for M in inequalities(matrices) if M.size]
-    # Evaluating the inequalities and their eigenvalues costs about this much in rounding.
     noise = 2 * ROUNDING * max(np.linalg.norm(M) for M in (*built, *matrices.values()))
     return all(np.linalg.eigvalsh((M + M.T) / 2)[0] > noise * len(M) for M in built)
 

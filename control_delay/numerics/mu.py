@@ -1,17 +1,18 @@
 """Bounds on the structured singular value, for complex perturbations.
 
 To prove a bound on a cell, take scalings from `upper_bounds` at its center and hand them, with the
-cell's enclosure, to `Blocks.norm_bound`.
+cell's Taylor model, to `Blocks.norm_bound`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import overload
 
 import numpy as np
 import slycot
+from numpy.typing import ArrayLike
 
 from ..base.arrays import Array
 from ..base.checks import as_array
@@ -23,6 +24,8 @@ from .mu_blocks import Blocks
 from .mu_scaling import balancing, best_scalings
 
 __all__ = ["Blocks", "MuBounds", "lower_bounds", "mu_bounds", "upper_bounds"]
+
+# These constants steer the searches. Only `Blocks.norm_bound` sets an upper bound.
 
 # How near the best scaling `mu_bounds` goes; the smoothed problem is still well conditioned there.
 SHARP = 1e-8
@@ -50,6 +53,16 @@ class MuBounds:
         ``I - M Delta`` singular.
     perturbation : ndarray or None
         A `Delta` of norm ``1 / lower`` that does; None if `lower` is zero.
+
+    See Also
+    --------
+    mu_bounds : Computes it.
+
+    Examples
+    --------
+    >>> found = cd.mu_bounds([[0, 8], [0.5, 0]], [1, 1])
+    >>> print(f"{found.upper:.4f} {np.linalg.norm(found.perturbation, 2):.4f}")
+    2.0000 0.5000
     """
 
     lower: float
@@ -59,7 +72,13 @@ class MuBounds:
     def __iter__(self) -> Iterator[float]:
         return iter((self.lower, self.upper))
 
-    def __getitem__(self, index: Any) -> Any:
+    @overload
+    def __getitem__(self, index: int) -> float: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> tuple[float, ...]: ...
+
+    def __getitem__(self, index: int | slice) -> float | tuple[float, ...]:
         return (self.lower, self.upper)[index]
 
     def __len__(self) -> int:
@@ -72,7 +91,7 @@ class MuBounds:
         return f"MuBounds(lower={self.lower!r}, upper={self.upper!r})"
 
 
-def mu_bounds(M: Any, blocks: Any) -> MuBounds:
+def mu_bounds(M: ArrayLike, blocks: ArrayLike | Sequence[ArrayLike]) -> MuBounds:
     """Bracket the structured singular value of a matrix.
 
     That is one over the norm of the smallest block diagonal, complex `Delta` which makes
@@ -94,6 +113,15 @@ def mu_bounds(M: Any, blocks: Any) -> MuBounds:
     -------
     MuBounds
         It unpacks as ``lower, upper``; its `perturbation` attains `lower`.
+
+    See Also
+    --------
+    MuBounds : The result.
+    DelayStateSpace.stability_radius : Bounds the peak of mu over frequency.
+
+    References
+    ----------
+    W. Michiels, E. Fridman and S.-I. Niculescu, 2007, appendix.
 
     Examples
     --------
@@ -118,7 +146,7 @@ def mu_bounds(M: Any, blocks: Any) -> MuBounds:
     stack = (matrix / unit)[None].astype(complex)
     if structure.size == 1:
         lower, direction = lower_bounds(stack, structure, structure.identity(1))
-        upper = lower
+        upper = structure.norm_bound(stack, structure.identity(1))
     else:
         upper, scalings = _least_upper_bound(stack, structure)
         lower, direction = lower_bounds(stack, structure, scalings, starts=POWER_STARTS)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..base.arrays import Array
 from ..base.checks import as_array, as_integer
@@ -62,7 +62,7 @@ class Blocks:
         return Side(index, mask | np.eye(len(index), dtype=bool), self.size)
 
     @classmethod
-    def read(cls, blocks: Any, shape: tuple[int, ...]) -> Blocks:
+    def read(cls, blocks: ArrayLike | Sequence[ArrayLike], shape: tuple[int, ...]) -> Blocks:
         """Check a user's description for a matrix of `shape`; a bare `r` stands for ``(r, 0)``."""
         rows = blocks if isinstance(blocks, list | tuple) else as_array(blocks, "blocks")
         pairs = []
@@ -107,7 +107,14 @@ class Blocks:
     def norm_bound(self, matrices: TaylorModel | Array, scalings: Array) -> Array:
         """Bound the scaled norm, and so mu, of all the matrices of each cell. Rounding is included.
 
-        `matrices` is an enclosure or a plain stack; `scalings` has one entry per cell, or one for all.
+        `matrices` is a Taylor model or a plain stack; `scalings` has one entry per cell, or one for all.
+
+        A scaling `S` commutes with the perturbation, so ``mu(M) <= ||S M S^-1||``. With `Y` the computed
+        inverse and ``S Y = I + F``, ``S^-1 = Y (I + F)^-1``. So, as a norm is convex, ::
+
+            ||S M S^-1|| <= (max ||S corner Y|| + || |S| remainder |Y| ||) / (1 - ||F||).
+
+        Each of the two products adds `ROUNDING` to the remainder. The limit on ``||F||`` is arbitrary.
         """
         if not isinstance(matrices, TaylorModel):
             matrices = TaylorModel(matrices, matrices[:, None][:, :0], np.zeros(matrices.shape))

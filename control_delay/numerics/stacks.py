@@ -4,13 +4,16 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..base.arrays import Array
-from ..base.rounding import CONTRACTION_MARGIN, ROUNDING
+from ..base.rounding import CONTRACTION_MARGIN, EPS, ROUNDING
 
 # From this order on, LAPACK's own inverse, one matrix at a time, beats a batched solve.
 LARGE_ORDER = 32
 
 # Up to this order, the residual of an inverse is computed.
 MEASURED_ORDER = 64
+
+# The bits of a floating-point number.
+BITS = 53
 
 
 def invert(matrices: Array) -> Array:
@@ -32,8 +35,9 @@ def _invert_one(matrix: Array) -> Array:
 def inversion_error(matrices: Array, inverse: Array, terms: Array | float = 0.0) -> Array:
     """Bound ``|I - inverse @ matrices|``, for a stack and its computed inverses.
 
-    Pivoting can spread the rounding of large entries over small ones, so the residual is measured.
-    Large matrices come from dense models, for which the allowance for rounding stands in for it.
+    It is the computed residual plus the rounding of that product, ``ROUNDING |inverse| |matrices|``.
+    The residual is measured because pivoting can spread the rounding of large entries over small ones.
+    Large matrices come from dense models, for which the second term stands in for both.
     `terms` is the size of what has cancelled in forming the matrices.
     """
     error = ROUNDING * np.abs(inverse) @ (np.abs(matrices) + terms)
@@ -57,16 +61,60 @@ def _is_finite(matrices: Array) -> Array:
 
 
 def is_contraction(sizes: Array) -> Array:
-    """Tell for each non-negative matrix whether its spectral radius is below one."""
+    """Tell for each non-negative matrix `S` whether its spectral radius is proved below one.
+
+    The proof is a positive vector with ``S v < v``, since ``rho(S) <= max_i (S v)_i / v_i``. Then
+    ``I + X`` is nonsingular for every ``|X| <= S``, because ``rho(X) <= rho(S)``.
+    """
     if sizes.shape[-1] == 1:
         return sizes[..., 0, 0] < 1
-    finite = _is_finite(sizes)
-    gap = np.eye(sizes.shape[-1]) - np.where(finite[..., None, None], sizes, 0.0)
-    vector = solve(
-        gap - CONTRACTION_MARGIN * np.eye(sizes.shape[-1]), np.ones((*sizes.shape[:-1], 1))
-    )
-    # Any positive vector that the matrix shrinks is a proof, however it was found.
-    return finite & np.asarray(((vector > 0) & (gap @ vector > 0)).all(axis=(-2, -1)))
+    return _shrunk_vector(sizes)[1]
+
+
+def _shrunk_vector(sizes: Array) -> tuple[Array, Array]:
+    """Propose a column `v` for each matrix, and tell whether ``0 <= S v < v``."""
+    finite, identity = _is_finite(sizes), np.eye(sizes.shape[-1])
+    gap = identity - np.where(finite[..., None, None], sizes, 0.0)
+    vector = solve(gap - CONTRACTION_MARGIN * identity, np.ones((*sizes.shape[:-1], 1)))
+    return vector, finite & np.asarray(((vector > 0) & (gap @ vector > 0)).all(axis=(-2, -1)))
+
+
+def neumann_bound(sizes: Array, right: Array) -> Array:
+    """Bound every ``x >= 0`` with ``x <= right + S x``; infinity unless `S` is a contraction.
+
+    The bound is ``(I - S)^-1 right``. The rows are weighted by a vector with ``u' S < u'``, so that
+    the diagonal dominates each column. Elimination then swaps no rows and only adds terms of one
+    sign off the diagonal, and small entries of the result are as accurate as large ones.
+    """
+    if sizes.shape[-1] == 1:
+        return np.where(sizes < 1, right / np.where(sizes < 1, 1 - sizes, 1.0), np.inf)
+    weights, valid = _shrunk_vector(sizes.mT)
+    valid = valid[..., None, None]
+    weights = np.where(valid, weights, 1.0)
+    gap = np.eye(sizes.shape[-1]) - np.where(valid, sizes, 0.0)
+    return np.where(valid, np.abs(solve(weights * gap, weights * right)), np.inf)
+
+
+def split_product(left: Array, right: Array) -> tuple[Array, Array, Array]:
+    """Return ``left @ right`` as an exact part and a small one, and a bound on the latter's error.
+
+    The rows of `left` and the columns of `right` are cut to so few leading bits that their products,
+    and the sums of `2 n` of those, need no rounding. A 1-D `right` stands for a diagonal matrix.
+    """
+    bits = (BITS - 2 - len(right).bit_length()) // 2
+    times = np.matmul if right.ndim == 2 else np.multiply
+    rows, columns = (1, 0) if right.ndim == 2 else ((), ())
+    a, b = _leading_bits(left, bits, rows), _leading_bits(right, bits, columns)
+    small = times(a, right - b) + times(left - a, right)
+    terms = times(np.abs(a), np.abs(right - b)) + times(np.abs(left - a), np.abs(right))
+    return times(a, b), small, EPS * terms
+
+
+def _leading_bits(matrix: Array, bits: int, axis: int | tuple[()]) -> Array:
+    """Round to multiples of a power of two that is `bits` below the largest entry along an axis."""
+    exponent = np.frexp(np.abs(matrix).max(axis=axis, keepdims=True, initial=0.0))[1]
+    unit = np.ldexp(1.0, np.maximum(exponent - bits, np.finfo(float).minexp))
+    return np.rint(matrix / unit) * unit
 
 
 def spectral_norm(matrices: Array) -> Array:

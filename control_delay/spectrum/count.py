@@ -4,6 +4,9 @@ On a cell the characteristic matrix is ``center @ (I + X)`` with ``|X| <= S`` en
 contraction, the phase of ``det(I + X)`` differs from ``Im trace X`` by at most
 ``-log det(I - S) - trace S``. Cells are bisected until that error is below a quarter turn, so
 neighbouring cells fit together in only one way and no turn is lost.
+
+Computed poles stand for the true ones. That is sound because each bound holds for all systems on the
+way from the modal form to the true one: none has a root on the contour, so all have the same count.
 """
 
 from collections.abc import Callable
@@ -24,11 +27,16 @@ from ..numerics.variation import Variation
 from .neutral import channel_feedthrough
 from .outer import frequency_bound, frequency_bound_from_norms
 
-MAX_PHASE_ERROR = 1.5  # just under pi / 2
+# Two neighbours then disagree by less than pi; what is left to pi / 2 is for the phase of the center.
+MAX_PHASE_ERROR = 1.5
+
+# The other constants set the effort, and when to give up; none of them affects soundness.
 COUNT_BUDGET = 1_000_000
 
-# A cell this short, relative to its place, whose remainder defeats it is lost in rounding.
+# A cell this short, relative to its place, whose remainder defeats it is lost in rounding: that is,
+# if on a cell of no length the bound on `X` still has a spectral radius of ROUNDING_SIZE.
 ROUNDING_CELL = 1e-8
+ROUNDING_SIZE = 0.25
 
 # Up to this many radians of delay phase, the bound from norms is used without seeking a better one.
 SHORT_LINE = 60.0
@@ -79,7 +87,12 @@ class Tracker:
         return float(start[0]), float(start[0] + total)
 
     def _examine(self, s: Array, step: Array) -> tuple[Array, Array]:
-        """Mark the cells on which the phase is under control, and estimate it at their ends."""
+        """Mark the cells on which the phase is under control, and estimate it at their ends.
+
+        The estimate is the phase of the center plus ``t Im trace(slopes)``; see `_is_controlled`. A cell
+        on which the delays turn too far for that is done if ``rho(|G| |Z|) < 1`` on it: the eigenvalues
+        of ``I - G Z`` then stay right of the axis, and their principal angles are continuous.
+        """
         variation, poles = self.variation(Cells.along(s, step, self.tau))
         slopes = variation.slopes[:, 0]
         trace = np.trace(slopes, axis1=1, axis2=2)
@@ -114,13 +127,19 @@ class Tracker:
         lost = ~done & (np.abs(step) < ROUNDING_CELL * np.maximum(np.abs(s), self.slow))
         if lost.any():
             point = Cells.along(s[lost], 0 * step[lost], self.tau)
-            if not is_contraction(4 * self.variation(point)[0].size()).all():
+            if not is_contraction(self.variation(point)[0].size() / ROUNDING_SIZE).all():
                 raise PrecisionReached(f"a root is within rounding of s = {s[lost][0]:.6g}")
         return done, ends
 
 
 def _is_controlled(size: Array, known_trace: Array) -> Array:
-    """Mark the cells whose phase is known to within `MAX_PHASE_ERROR`."""
+    """Mark the cells whose phase is known to within `MAX_PHASE_ERROR`.
+
+    In ``log det(I + X) = trace X - trace X^2 / 2 + ...``, ``|trace X^k| <= trace S^k``, so the terms
+    after the first add up to at most ``-log det(I - S) - trace S``. The first differs from
+    ``t trace(slopes)`` by at most ``trace S - known_trace``, if `known_trace` is no more than what the
+    slopes add to ``trace S``. The error is the sum, ``-log det(I - S) - known_trace``.
+    """
     good = is_contraction(size)
     logarithm = np.linalg.slogdet(np.eye(size.shape[1]) - size[good])[1]
     good[good] = -logarithm - known_trace[good] < MAX_PHASE_ERROR
@@ -128,7 +147,10 @@ def _is_controlled(size: Array, known_trace: Array) -> Array:
 
 
 def _pole_phases(s: Array, step: Array, poles: Array) -> Array:
-    """Return the phase of ``prod(s - poles)`` at both ends of each cell, on one branch."""
+    """Return the phase of ``prod(s - poles)`` at both ends of each cell, on one branch.
+
+    A straight path from one that misses zero never meets the negative axis, so `turns` is continuous.
+    """
     gaps = s[:, None] - poles
     turns = [np.angle(1 + sign * step[:, None] / gaps) for sign in (-1, 1)]
     return np.transpose([(np.angle(gaps) + turn).sum(axis=1) for turn in turns])
@@ -166,7 +188,13 @@ def count_right_of(
     omega_max: tuple[float, bool] | None = None,
     budget: int = COUNT_BUDGET,
 ) -> Count:
-    """Count the roots right of a line that holds none. `omega_max` is from `least_frequency_bound`."""
+    """Count the roots right of a line that holds none. `omega_max` is from `least_frequency_bound`.
+
+    The function is real on the real axis, so the count is its change of phase, over pi, on the upper
+    half of the contour. The line is tracked. Along the top, either the field of values of the matrix
+    lies above the real axis (`frequency_bound_from_norms`), or the top is tracked to where
+    ``rho(|G| |Z|) < 1`` for all points further right.
+    """
     enclosure = enclosure.along(line)
     top, by_norms = omega_max or least_frequency_bound(enclosure, line)
     tracker, tau = Tracker(enclosure, budget), enclosure.model.channel_tau
@@ -181,9 +209,8 @@ def count_right_of(
             _half_turns(first, last, np.angle(np.linalg.eigvals(matrix)).sum()), candidates
         )
     (p, m), shift = enclosure.model.D.shape, 0.0
-    gain = enclosure.tail_bound(np.array([top]), line)[0, p:, m:] + np.abs(
-        channel_feedthrough(enclosure)
-    )
+    tail = enclosure.tail_bound(np.array([top]), line)[0, p:, m:]
+    gain = tail + np.abs(channel_feedthrough(enclosure))
     while not is_contraction(gain * enclosure.operators.bound(line + shift)):
         shift = 2 * shift or 0.1 / tau.max()
     if shift:

@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.rounding import ROUNDING
 from ..evaluation.cells import Cells
 from ..evaluation.enclosure import SystemEnclosure
 from ..numerics.decoupling import MAX_CONDITION
-from ..numerics.stacks import invert
+from ..numerics.stacks import inversion_error, invert
 from ..numerics.taylor import TaylorModel
 
 # Where the open loop may have poles on the axis, its eigenvalues `mu` are replaced by
@@ -46,8 +45,21 @@ class CutLoop:
         """Return the phase, in ``[0, 2 pi)``, of the nearest points of the circle."""
         return np.angle(_shifted(values / np.abs(values), -self.shift)) % (2 * np.pi)
 
+    @property
+    def stretch(self) -> float:
+        """A bound on the change of `angle` for each radian along the circle.
+
+        Undoing the shift `c` has the derivative ``(1 - |c|^2) / (1 + c w)^2``, whose modulus on the
+        circle is at most ``(1 + |c|) / (1 - |c|)``.
+        """
+        return (1 + abs(self.shift)) / (1 - abs(self.shift))
+
     def enclose(self, low: Array, high: Array) -> TaylorModel:
-        """Enclose the matrix between frequencies, in a basis that makes its center triangular."""
+        """Enclose the matrix between frequencies, in a basis that makes its center triangular.
+
+        With ``F = I - inverse V`` and ``X = inverse M V``, the similar matrix ``V^-1 M V`` is
+        ``X + F V^-1 M V``. So ``|F| |X|`` joins the remainder of `X`. Any basis is sound.
+        """
         s, step = 0.5j * (low + high), 0.5j * (high - low)
         M = self._matrix(s, step)
         if M.center.shape[1] == 1:
@@ -59,20 +71,24 @@ class CutLoop:
             )
             basis[:, :, self.channels[:, None], self.channels] = V, inverse
             return self._matrix(s, step, *basis)
-        remainder = np.abs(inverse) @ (M.remainder + ROUNDING * np.abs(M.center)) @ np.abs(V)
-        return TaylorModel(
-            inverse @ M.center @ V, inverse[:, None] @ M.slopes @ V[:, None], remainder
-        )
+        X = inverse @ M @ V
+        defect = inversion_error(V, inverse) @ (np.abs(X.center) + X.spread)
+        return replace(X, remainder=X.remainder + defect)
 
     def _matrix(self, s: Array, step: Array, *basis: Array) -> TaylorModel:
-        """Close the cut delay through a constant, and read the loop matrix off the result."""
+        """Close the cut delay through a constant, and read the loop matrix off the result.
+
+        Let `L` be the unshifted loop matrix. Closed through one, the characteristic matrix is ``I - L``.
+        Closed through the shift `c`, its inverse has the block ``S = (I - c L)^-1`` in the cut channels,
+        and ``((1 - |c|^2) S - I) / c = (L - conj(c)) (I - c L)^-1``.
+        """
         cells = Cells.along(s, step, self.enclosure.model.tau * ~self.is_cut)
         phasors = cells.phasors * np.where(self.is_cut, self.shift or 1.0, 1.0)
         K = self.enclosure.characteristic(replace(cells, phasors=phasors), *basis)
         identity = np.eye(K.center.shape[1])
         if not self.shift:
             return identity - K
-        columns = K[:, self.channels] * np.zeros(1) + identity[:, self.channels]
+        columns = TaylorModel.constant(identity[:, self.channels])
         inverse = K.solve(columns)[self.channels, :] * np.array(1 - abs(self.shift) ** 2)
         return (inverse - np.eye(len(self.channels))) * np.array(1 / self.shift)
 

@@ -5,6 +5,7 @@ At high frequency the characteristic function tends to ``det(I - Dzw diag(exp(-s
 do at high frequency.
 """
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -19,13 +20,15 @@ from ..model.realization import Realization
 from ..model.structure import as_one_delay, common_base, neutral_channels
 from ..numerics.batches import batch_size
 from ..numerics.box import subdivide
-from ..numerics.stacks import is_contraction, spectral_radius
+from ..numerics.stacks import neumann_bound, spectral_radius
 from ..numerics.taylor import TaylorModel
 
 # Commensurate delays are unrolled into one of at most this many channels; beyond it they count as
 # independent, which can only move the chain to the right.
 MAX_UNROLLED = 600
 
+# A box of phases is done once its bound is within this factor of its center. Any finite bound is sound.
+LOOSEST = 4
 
 PHASE_SAMPLES = 600
 PHASE_BUDGET = 300_000
@@ -120,25 +123,32 @@ def _strong_abscissa(part: Realization) -> float:
 
 
 def channel_feedthrough(enclosure: SystemEnclosure) -> Array:
-    """Return `Dzw` in the basis of ``loop.modes``."""
+    """Return `Dzw` in the basis of ``enclosure.modes``."""
     return enclosure.modes.D[enclosure.model.noutputs :, enclosure.model.ninputs :]
 
 
 def feedthrough_bound(enclosure: SystemEnclosure, line: float, strong: bool) -> Array:
     """Bound ``Z (I - Dzw Z)^-1``, ``Z = diag(exp(-s tau))``, entrywise on ``Re s >= line``.
 
-    The bound is in the basis of ``loop.modes``; if `strong`, it holds for all phases. The line must
+    The bound is in the basis of ``enclosure.modes``; if `strong`, it holds for all phases. The line must
     be right of the chains: `UndecidedError` is raised if that cannot be proved.
+
+    Write ``Z = U diag(moduli)`` with ``|U| <= 1``, and ``D = Dzw diag(moduli)``. The matrix is then at
+    most ``diag(moduli) |(I - D U)^-1|``, and that inverse at most ``(I - |D|)^-1`` if ``rho(|D|) < 1``.
+    Otherwise it is enclosed for all phases of `U`. As they may all turn together, no eigenvalue of
+    ``D U`` meets the unit circle, so ``rho(D) < 1`` gives ``rho(D U) < 1`` for them all. The maximum
+    principle extends that, and the bound, to ``|U| <= 1``. Commensurate delays have one phase, and
+    there the position of the chain shows that no root lies inside the circle.
     """
     model = enclosure.model
     moduli, identity = enclosure.operators.bound(line), np.eye(model.nchannels)
     if not model.Dzw.any():
         return np.diag(moduli)
     D = channel_feedthrough(enclosure) * moduli
-    if is_contraction(np.abs(D)):
-        return moduli[:, None] * np.abs(np.linalg.inv(identity - np.abs(D)))
+    D_error = enclosure.modes.D_error[model.noutputs :, model.ninputs :] * moduli
+    if np.isfinite(series := neumann_bound(np.abs(D) + D_error, identity)).all():
+        return moduli[:, None] * series
 
-    # With no root for any phases, and none inside for one, the maximum principle covers the rest.
     part = difference_part(model)
     found = None if strong else commensurate_multiples(part)
     mix = np.eye(len(model.tau))[np.unique(part.owner)] if found is None else found[1][None] * 1.0
@@ -150,12 +160,11 @@ def feedthrough_bound(enclosure: SystemEnclosure, line: float, strong: bool) -> 
         turns = (high - low)[:, :, None] / 2 * mix[:, model.owner]
         z = TaylorModel.exponential(0.5j * (low + high) @ mix[:, model.owner], 1j * turns)
         z = z.with_unit_discs(outside_chains)
-        unit = TaylorModel(
-            identity + 0 * z.center, 0 * z.slopes * identity, 0 * z.remainder * identity
-        )
-        inverse = (identity - z * D).solve(unit)
+        K = identity - z * D
+        K = replace(K, remainder=K.remainder + D_error)
+        inverse = K.solve(TaylorModel.constant(identity, len(mix)))
         size = np.abs(inverse.center) + inverse.spread
-        done = size.sum(axis=(1, 2)) < 4 * np.abs(inverse.center).sum(axis=(1, 2))
+        done = size.sum(axis=(1, 2)) < LOOSEST * np.abs(inverse.center).sum(axis=(1, 2))
         np.maximum(largest, size[done].max(axis=0, initial=0.0), out=largest)
         return turns.max(axis=2) * ~done[:, None]
 

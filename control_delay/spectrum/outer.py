@@ -9,18 +9,31 @@ from ..numerics.batches import batch_size
 from ..numerics.stacks import is_contraction
 from .neutral import feedthrough_bound
 
-# Heights are tried on a ladder of this ratio, so many at a time, from a rung that is high enough.
+# Frequencies are tried on a ladder of this ratio, so many at a time, from a rung that is high enough.
 RUNG = 1.5
 RUNGS = 64
 
 # A bound below this share of the slowest scale saves nothing, and its square could underflow.
 LOWEST_BOUND = 1e-12
 
+# Both bounds are strict inequalities, which any factor above one by more than rounding secures. These
+# also keep a contour at that frequency clear of the roots.
+GAIN_ROOM = 1.01
+NORM_ROOM = 1.05
+
 
 def frequency_bound(enclosure: SystemEnclosure, line: float = 0.0, strong: bool = True) -> float:
     """Return a frequency `omega` such that no root has ``Re s >= line`` and ``|Im s| >= omega``.
 
     If `strong`, that holds whatever the phases of the delays; on the axis, for all delays.
+
+    With `G` the delay-free matrix from `w` to `z`, `D` its feedthrough and `Z` the delays, ::
+
+        I - G Z = (I - (G - D) Z (I - D Z)^-1) (I - D Z).
+
+    `feedthrough_bound` proves the second factor nonsingular and gives ``W >= |Z (I - D Z)^-1|``. The
+    first is nonsingular if ``rho(tail_bound W) < 1``; a finite `tail_bound` also excludes the poles.
+    The start of the ladder is only a guess.
     """
     (p, m), modes = enclosure.model.D.shape, enclosure.modes
     W = feedthrough_bound(enclosure, line, strong)
@@ -31,9 +44,8 @@ def frequency_bound(enclosure: SystemEnclosure, line: float = 0.0, strong: bool 
         ladder = RUNG ** -np.arange(min(RUNGS, batch_size(8 * enclosure.entries)))
         while best > LOWEST_BOUND * enclosure.slow_rate:
             frequency_bounds, top = top * ladder, top * ladder[-1] / RUNG
-            free = is_contraction(
-                1.01 * enclosure.tail_bound(frequency_bounds, line)[:, p:, m:] @ W
-            )
+            tail = enclosure.tail_bound(frequency_bounds, line)[:, p:, m:]
+            free = is_contraction(GAIN_ROOM * tail @ W)
             best = frequency_bounds[free].min(initial=best)
             if not free.all():
                 break
@@ -43,9 +55,12 @@ def frequency_bound(enclosure: SystemEnclosure, line: float = 0.0, strong: bool 
 
 
 def frequency_bound_from_norms(enclosure: SystemEnclosure, line: float) -> float:
-    """Return the same for a system in state form, from norms: sharp unless it is stiff."""
+    """Return the same for a system in state form, from norms: sharp unless it is stiff.
+
+    At a root, ``s = v* (A + sum_k g_k Ad_k) v`` for a unit vector `v`. The symmetric part of `A` adds
+    nothing to its imaginary part, so ``|Im s| <= ||A - A'|| / 2 + sum_k |g_k| ||Ad_k||``.
+    """
     matrix = enclosure.matrix
     norms: Array = np.linalg.svd(np.r_[[(matrix.A - matrix.A.T) / 2], matrix.Ad], compute_uv=False)
-    return (
-        1.05 * float(norms[:, 0] @ np.r_[1.0, matrix.operators.bound(line)]) or enclosure.slow_rate
-    )
+    bound = float(norms[:, 0] @ np.r_[1.0, matrix.operators.bound(line)])
+    return NORM_ROOM * bound or enclosure.slow_rate

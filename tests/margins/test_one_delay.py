@@ -97,7 +97,13 @@ def test_oscillator_that_starts_on_the_axis():
 def test_tangential_crossing():
     """The loop gain of ``s / (s^2 + s + 1)`` touches one at frequency 1, with phase zero."""
     sys = cd.feedback(s / (s**2 + s + 1) * cd.delay(1))
-    check(sys.delay_margin(), np.pi)
+    # One rounding more of gain makes it cross, earlier by the root of that. The bracket allows for it.
+    check(sys.delay_margin(), np.pi, rtol=1e-6)
+    assert sys.delay_margin().witness.tau == pytest.approx([np.pi], rel=1e-9)
+    gain = 1 + 2.0**-52
+    root = np.sqrt(gain**2 - 1)
+    earlier = (np.pi - np.arctan(root)) / (root / 2 + np.hypot(1, root / 2))
+    check(cd.feedback(gain * s / (s**2 + s + 1) * cd.delay(1)).delay_margin(), earlier, rtol=1e-6)
     windows = sys.stability_windows(10)
     assert np.array(windows) == pytest.approx(
         np.pi * np.array([[0, 1], [1, 3], [3, 10 / np.pi]]), rel=1e-9
