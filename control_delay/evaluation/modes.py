@@ -313,7 +313,10 @@ class Modes:
             )
         slopes = np.zeros((len(s), parameters, *value.shape[1:]), dtype=complex)
         slopes[:, 0] = -h * first
-        return TaylorModel(value + self.D, slopes, remainder + EPS * np.abs(self.D))
+        remainder += np.minimum(
+            np.abs(value), EPS * np.abs(self.D)
+        )  # a sum errs by less than a term
+        return TaylorModel(value + self.D, slopes, remainder)
 
 
 def _embedded(blocks: Array, start: int, size: int) -> Array:

@@ -245,7 +245,7 @@ def test_modes_within_rounding_of_a_pole(seed):
 def test_the_closed_loop(kind, unit):
     model, rates = system(kind, unit)
     enclosure, (s, step) = SystemEnclosure(model), segments(rates)
-    model, cells = enclosure.model, Cells.along(s, step, model.tau)
+    cells = Cells.along(s, step, model.tau)
 
     @cache
     def truth(k, t):
