@@ -161,7 +161,7 @@ def _guarded(test: Callable[[Realization], Outcome], model: Realization) -> Outc
         return Outcome(None, "sweep", reason=str(error))
 
 
-def _unstable_frequency(model: Realization) -> float | None:
+def unstable_frequency(model: Realization) -> float | None:
     """Return the frequency of a root that is not left of the axis, or None for a stable system."""
     if is_stable(model):
         return None
@@ -174,7 +174,7 @@ def _unstable_frequency(model: Realization) -> float | None:
 def _loop_by_loop(model: Realization, decide: Callable[[Realization], Outcome]) -> Outcome:
     """Roots enter the right half-plane only across the axis, so start from zero delay."""
     start = model.with_tau(0 * model.tau)
-    if (omega := _unstable_frequency(start.without_delays())) is not None:
+    if (omega := unstable_frequency(start.without_delays())) is not None:
         reason = "the system is not stable without delay"
         return Outcome(False, "eigenvalues", omega=omega, tau=start.tau, reason=reason)
     weakest = Outcome(True, "eigenvalues", robust=True)
@@ -220,7 +220,7 @@ def _with_decay(
             shifted = decay.shift(model, tau)
             if not is_strongly_stable(shifted):
                 omega, what = np.inf, "a neutral chain"
-            elif (frequency := _unstable_frequency(shifted)) is not None:
+            elif (frequency := unstable_frequency(shifted)) is not None:
                 omega, what = frequency, "a root"
             else:
                 continue

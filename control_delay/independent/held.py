@@ -6,7 +6,7 @@ from ..base.arrays import Array
 from ..base.errors import LimitError, UndecidedError
 from ..margins.exact import exact_margin
 from ..model.realization import Realization
-from .exact import ExactVerdict, independent_test
+from .exact import ExactVerdict, independent_test, unstable_frequency
 
 CLAIM = "stable for every value of the delays that vary"
 
@@ -23,6 +23,8 @@ def independent_test_with_held(
         return verdict
     try:
         margin = exact_margin(model, moving, 1.0 * moving, budget=budget, progress=progress)
+        if margin.upper == 0 and margin.witness and not np.isinf(margin.witness.omega):
+            unstable_frequency(model.with_tau(margin.witness.tau))  # raises if rounding hides it
     except (UndecidedError, LimitError) as error:
         return ExactVerdict(None, None, "margin", f"not shown to be {CLAIM}: {error}")
     if np.isinf(margin.lower):
