@@ -181,6 +181,30 @@ def delay_independent_test(case):
     yield from every_delay_faults(case, case.system.delay_independent_test())
 
 
+def held_delay(case):
+    """Hold the first of two delays, and ask each analysis that takes `vary` about the second."""
+    require(len(case.tau) == 2 and not case.Nd)
+    system, end = case.system, case.tau[1] or 1.0
+    points = [np.array([case.tau[0], share * end]) for share in (0, 0.5, 1)]
+    stable = all(case.is_stable(tau) for tau in points)
+    verdict = system.delay_independent_test(vary=1)
+    if verdict.stable is None:
+        yield UNDECIDED
+    elif verdict.stable:
+        yield from verdict_faults(True, stable and case.is_stable(points[-1] * [1, 3.7]))
+    elif case.is_stable(points[0]):
+        yield from witness_faults(case, verdict.witness)
+    if system.order + 3 * sum(system.to_lft()[2]) <= 16:
+        certified = system.certify(end / case.unit, vary=1, order=3).stable
+        if certified is not None:
+            yield from verdict_faults(certified, stable if certified else case.is_stable(points[0]))
+    gain = system.worst_case_gain(end / case.unit, vary=1, rtol=1e-2, budget=30_000)
+    if gain.upper < np.inf:
+        yield from verdict_faults(True, stable)
+        if gain.upper < max(sampled_gain(case, tau) for tau in points) * (1 - case.slack):
+            yield MISSED_TRUTH
+
+
 def commensurate_test(case):
     multiples = np.round(10 * case.tau)
     require(case.one_delay or np.allclose(multiples, 10 * case.tau, rtol=1e-12))
@@ -326,6 +350,7 @@ CHECKS = [
     stability_radius,
     combined_radius,
     delay_independent_test,
+    held_delay,
     commensurate_test,
     commensurate_radius,
     matrix_measure_test,

@@ -11,6 +11,7 @@ SKIPPED = {
     "worst_case_gain": {3, 5, 11},
     "stability_radius": {3, 5, 6, 11},
     "combined_radius": {0, 1, 3, 5, 6, 11},
+    "held_delay": {2, 3, 4, 6, 7, 8, 9, 10, 11},
     "commensurate_test": {0, 5},
     "commensurate_radius": {0, 1, 2, 3, 4, 5, 6, 7, 9, 11},
     "matrix_measure_test": {11},
