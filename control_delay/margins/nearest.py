@@ -21,7 +21,7 @@ from ..model.structure import effective_delays, split_loops
 from ..numerics.batches import batch_size
 from ..numerics.box import Assessment, cell_budget, minimize
 from ..spectrum.bands import candidate_bands
-from ..spectrum.crossings import phase_crossings
+from ..spectrum.crossings import PhaseCrossing, phase_crossings
 from ..spectrum.outer import frequency_bound
 from ..spectrum.torus import NEWTON_STARTS, project, search_phases
 
@@ -119,6 +119,21 @@ def _unwarped(phases: Array, pade: PadePhase | None) -> Array:
     return phases if pade is None else pade.argument(phases)
 
 
+def _relative_error(crossing: PhaseCrossing, pade: PadePhase | None) -> float:
+    """Bound the relative error of the delay of a crossing, after `_unwarped`.
+
+    That delay is ``(angle / omega) g(angle)``, where ``g(a) = argument(a) / a`` rises, as the lag is
+    concave. The first factor and ``1 / omega`` are both within a factor ``1 +- e`` of the truth, so
+    the angle is within a factor ``(1 + e) / (1 - e)``, and `g` between its values at those ends.
+    """
+    e = crossing.error
+    if pade is None or e >= 1 or crossing.angle == 0:
+        return e
+    angles = np.minimum(crossing.angle * ((1 + e) / (1 - e)) ** np.arange(-1, 2), 2 * np.pi)
+    least, middle, most = pade.argument(angles) / angles
+    return float(max((1 + e) * most / middle - 1, 1 - (1 - e) * least / middle))
+
+
 def _along_one_delay(
     model: Realization, delay: int, weight: float, cap: float, pade: PadePhase | None
 ) -> Bracket:
@@ -140,7 +155,7 @@ def _along_one_delay(
         tau, angle = model.tau.copy(), _unwarped(np.array(crossing.angle), pade)
         tau[delay] = nearest_delays(np.array(crossing.omega), angle, nominal)
         distance = abs(tau[delay] - nominal) / weight
-        error_bound = crossing.error * tau[delay] / weight
+        error_bound = _relative_error(crossing, pade) * tau[delay] / weight
         lower = min(lower, max(distance - error_bound, 0.0))
         if distance + error_bound < best.upper:
             best = Bracket(lower, distance + error_bound, np.r_[crossing.omega, tau])
