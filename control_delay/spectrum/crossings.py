@@ -6,7 +6,7 @@ circle, except on stretches so short that the crossing there can be solved for. 
 that, and behind the error of each crossing, is in `crossing_bounds`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.optimize
@@ -112,7 +112,29 @@ def phase_crossings(
         return phase_crossings(
             enclosure, delay, omega_max, horizon, budget=budget, progress=progress
         )
-    return crossings
+    return _without_fringes(crossings)
+
+
+def _without_fringes(crossings: list[PhaseCrossing]) -> list[PhaseCrossing]:
+    """Count a touch as part of a true crossing if their errors overlap, and widen that one's error.
+
+    Rounding frays the stretch of a defective eigenvalue into several. The ratio of the delays of two
+    crossings, after any number of turns, lies between that of their first delays and that of their
+    periods. So the error ``max |ratio (1 +- e) - 1|``, over those two ratios, covers the touch.
+    """
+    kept = [crossing for crossing in crossings if crossing.direction]
+    passing = [k for k, crossing in enumerate(kept) if crossing.angle]
+    for touch in (crossing for crossing in crossings if not crossing.direction):
+        for k in passing:
+            main = kept[k]
+            ratios = np.array([touch.first_delay / main.first_delay, main.omega / touch.omega])
+            if np.abs(ratios - 1).max() <= min(main.error + touch.error, SAME_EIGENVALUE):
+                error = (np.abs(ratios - 1) + ratios * touch.error).max()
+                kept[k] = replace(main, error=max(main.error, float(error)))
+                break
+        else:
+            kept.append(touch)
+    return sorted(kept, key=lambda crossing: crossing.omega)
 
 
 # The region of each eigenvalue that rests on the circle in a cell; `outside` if clearly outside it.
