@@ -4,6 +4,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.errors import UndecidedError
+from ..base.rounding import SCATTER
 from ..evaluation.enclosure import SystemEnclosure
 from ..numerics.batches import batch_size
 from ..numerics.stacks import is_contraction
@@ -39,6 +40,8 @@ def frequency_bound(enclosure: SystemEnclosure, line: float = 0.0, strong: bool 
     W = feedthrough_bound(enclosure, line, strong)
     gain = np.linalg.norm(np.abs(modes.B[:, m:]) @ W @ np.abs(modes.C[p:]))
     top = 2 * (np.abs(modes.poles.imag).max(initial=0.0) + np.linalg.norm(modes.coupling) + gain)
+    # Within rounding of a pole the tail has no bound, however small the gain is.
+    top = max(top, SCATTER * np.abs(modes.poles).max(initial=0.0))
     top, best = top or enclosure.slow_rate, np.inf
     with np.errstate(all="ignore"):
         ladder = RUNG ** -np.arange(min(RUNGS, batch_size(8 * enclosure.entries)))

@@ -157,17 +157,27 @@ class RootSet:
         inside = center + size * _roots_from_moments(moments, noise, center.imag == 0)
         inside = self._polish(inside, 8 * noise * size)
         self._upper = self._upper[np.abs(self._upper - center) >= size]
-        points = taken_apart(self.log_derivative, inside, lambda s: self._tolerance(s, CONVERGED))
-        if points is None or np.abs(points - center).max() > size:
+        if not self._add_apart(inside, center, size):
             inside = self._tidy(inside)
             self._upper = np.r_[self._upper, inside[inside.imag >= 0]]
             self._circles.append((center, size))
-            return
+
+    def _add_apart(self, cluster: Array, center: complex, size: float) -> bool:
+        """Add better values for the roots in a circle, if there are any and none is lost by it."""
+        points = taken_apart(self.log_derivative, cluster, lambda s: self._tolerance(s, CONVERGED))
+        if points is None or np.abs(points - center).max() > size:
+            return False
+        before = self._upper, list(self._circles)
         steps = newton_steps(self.log_derivative, points)
         points, is_simple = self._tidy(points), steps <= self._tolerance(points, CONVERGED)
         self._upper = np.r_[self._upper, points[is_simple & (points.imag >= 0)]]
         for member, last in zip(points[~is_simple], steps[~is_simple]):
             self._resolve(complex(member.real, abs(member.imag)), last, size / 4)
+        # Rounding can split a multiple root into points that neither Newton nor a contour holds.
+        if np.count_nonzero(np.abs(self.roots - center) < size) != len(cluster):
+            self._upper, self._circles = before
+            return False
+        return True
 
     def _moments(self, center: complex, radius: float) -> tuple[Array, float]:
         """Return the power sums of the roots inside a circle, scaled to it, and their error."""

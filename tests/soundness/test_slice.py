@@ -28,3 +28,17 @@ UNDECIDED = {"loop_margins": {11}}
 @pytest.mark.parametrize("seed", range(len(CAMPAIGN.families)))
 def test_answers_are_right_and_decided(seed):
     assert not CAMPAIGN.surprises(seed, SKIPPED, UNDECIDED)
+
+
+@pytest.mark.parametrize(
+    ("seed", "name"),
+    [
+        pytest.param(870, "spectral_abscissa", id="a double root that rounding splits"),
+        pytest.param(1182, "spectral_abscissa", id="a double root with no other beside it"),
+        pytest.param(622, "spectral_abscissa", id="a root within rounding of a pole"),
+        pytest.param(30, "windows", id="a frayed crossing that ends a window"),
+        pytest.param(1158, "windows", id="a frayed crossing that starts a window"),
+    ],
+)
+def test_hard_cases_are_right_and_decided(seed, name):
+    assert not CAMPAIGN.run(seed, names=[name])[name].faults
