@@ -28,6 +28,8 @@ def cycles(matrix: Array) -> list[Array]:
 
 
 def _cycles_of_large(links: Array) -> list[Array]:
+    if links[0].all() and links[:, 0].all():  # as in any dense model
+        return [np.arange(len(links))]
     count, labels = connected_components(csr_array(links), connection="strong")
     if count == 1:
         return [np.arange(len(links))]

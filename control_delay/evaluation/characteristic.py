@@ -103,17 +103,23 @@ class CharacteristicMatrix:
 
     def by_column(self, values: Array, other: float = 1.0) -> Array:
         """Spread one number for each operator over the columns; the undelayed ones get `other`."""
-        padded = np.full((*values.shape[:-1], values.shape[-1] + 1), other, dtype=values.dtype)
-        padded[..., :-1] = values
-        return padded[..., self.owner]
+        padded = np.empty((*values.shape[:-1], values.shape[-1] + 1), dtype=values.dtype)
+        padded[..., :-1], padded[..., -1] = values, other
+        return padded.take(self.owner, axis=-1)
+
+    @cached_property
+    def _minus_links(self) -> Array:
+        return -self.links + 0j
 
     def _assemble(self, diagonal: Array, values: Array, undelayed: float) -> Array:
-        matrices = self.links * -self.by_column(values + 0j, undelayed)[..., None, :]
-        if self.terms is not None:
+        if self.terms is None:
+            matrices = self._minus_links * self.by_column(values, undelayed)[..., None, :]
+        else:
             flat = values @ self.terms.reshape(len(self.terms), self.links.size)
-            matrices -= flat.reshape(matrices.shape)
-        index = np.arange(len(self.links))
-        matrices[..., index, index] += diagonal
+            matrices = undelayed * self._minus_links - flat.reshape(
+                flat.shape[:-1] + self.links.shape
+            )
+        np.einsum("...ii->...i", matrices)[...] += diagonal
         return matrices
 
     def at(self, s: Any, values: Array | None = None) -> Array:

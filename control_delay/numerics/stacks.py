@@ -22,7 +22,10 @@ def invert(matrices: Array) -> Array:
         return 1 / np.where(matrices == 0, np.nan, matrices)
     if matrices.ndim == 3 and matrices.shape[-1] >= LARGE_ORDER and np.iscomplexobj(matrices):
         return np.array([_invert_one(matrix) for matrix in matrices]).reshape(matrices.shape)
-    return solve(matrices, np.broadcast_to(np.eye(matrices.shape[-1]), matrices.shape))
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        return solve(matrices, np.broadcast_to(np.eye(matrices.shape[-1]), matrices.shape))
 
 
 def _invert_one(matrix: Array) -> Array:
@@ -102,12 +105,19 @@ def split_product(left: Array, right: Array) -> tuple[Array, Array, Array]:
     and the sums of `2 n` of those, need no rounding. A 1-D `right` stands for a diagonal matrix.
     """
     bits = (BITS - 2 - len(right).bit_length()) // 2
-    times = np.matmul if right.ndim == 2 else np.multiply
+    times = _product if right.ndim == 2 else np.multiply
     rows, columns = (1, 0) if right.ndim == 2 else ((), ())
     a, b = _leading_bits(left, bits, rows), _leading_bits(right, bits, columns)
     small = times(a, right - b) + times(left - a, right)
     terms = times(np.abs(a), np.abs(right - b)) + times(np.abs(left - a), np.abs(right))
     return times(a, b), small, EPS * terms
+
+
+def _product(left: Array, right: Array) -> Array:
+    """Multiply without making a real `left` complex, which would double the work."""
+    if np.isrealobj(left) and np.iscomplexobj(right):
+        return (left @ np.ascontiguousarray(right).view(float)).view(complex)
+    return left @ right
 
 
 def _leading_bits(matrix: Array, bits: int, axis: int | tuple[()]) -> Array:

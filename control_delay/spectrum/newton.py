@@ -48,17 +48,18 @@ def newton(
         sizes[active[strayed]] = np.inf
         if not (active := active[~strayed]).size:
             break
-        slope = log_derivative(s[active])
+        slope = log_derivative(points := s[active])
         step = np.where(np.isfinite(slope), -1 / slope, 0.0)
         # Far left the exponentials dominate, and the way back from there is slow.
-        room = np.maximum(s[active].real, 0.0) + 2 / delay
+        room = np.maximum(points.real, 0.0) + 2 / delay
         step *= room / np.maximum(-step.real, room)
-        s[active] += step
+        s[active] = points = points + step
         size, before = np.abs(step), sizes[active]
         quadratic = np.isfinite(before) & (size < QUADRATIC * before)
-        done = np.where(quadratic, size * (size / before) ** 2, size) <= tolerance(s[active])
+        done = np.where(quadratic, size * (size / before) ** 2, size) <= tolerance(points)
         sizes[active] = np.where(done, 0.0, size)
-        active = active[~done]
+        if not (active := active[~done]).size:
+            break
     return s, sizes
 
 
