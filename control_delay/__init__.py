@@ -24,11 +24,11 @@ from .interop.frequency_plots import (
 )
 from .interop.loop_margins import all_margins, bandwidth, disk_margins, margin, stability_margins
 from .interop.norms import linfnorm, norm
+from .interop.step_metrics import step_info
 from .interop.time_responses import (
     forced_response,
     impulse_response,
     initial_response,
-    step_info,
     step_response,
 )
 from .interop.wiring import interconnect, lft, minreal

@@ -86,7 +86,11 @@ class ResponseMethods(SystemBase):
         [0.0, 0.0, 2.0]
         """
         return respond(
-            *("step", self._labelled, timepts, timepts_num, {}),
+            "step",
+            self._labelled,
+            timepts,
+            timepts_num,
+            {},
             initial_state=initial_state,
             history=history,
             input_indices=input_indices,
@@ -146,7 +150,11 @@ class ResponseMethods(SystemBase):
         [0.0, 0.0, 1.0]
         """
         return respond(
-            *("impulse", self._labelled, timepts, timepts_num, {}),
+            "impulse",
+            self._labelled,
+            timepts,
+            timepts_num,
+            {},
             input_indices=input_indices,
             output_indices=output_indices,
             transpose=transpose,
@@ -213,7 +221,11 @@ class ResponseMethods(SystemBase):
         [1.0, 0.5, -0.5]
         """
         return respond(
-            *("initial", self._labelled, timepts, timepts_num, {}),
+            "initial",
+            self._labelled,
+            timepts,
+            timepts_num,
+            {},
             initial_state=initial_state,
             history=history,
             output_indices=output_indices,
@@ -285,7 +297,11 @@ class ResponseMethods(SystemBase):
         [0.0, 1.0, 1.0]
         """
         return respond(
-            *("forced", self._labelled, timepts, None, {}),
+            "forced",
+            self._labelled,
+            timepts,
+            None,
+            {},
             initial_state=initial_state,
             history=history,
             inputs=inputs,
